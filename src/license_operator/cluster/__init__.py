@@ -1,0 +1,1 @@
+"""Talking to Kubernetes: the client, watches, the Lease, certificates and stored state."""

@@ -1,0 +1,1 @@
+"""The labels, annotations and object names that users and stored objects depend on."""

@@ -1,0 +1,1 @@
+"""The running operator: what each replica knows, and what the leader writes."""

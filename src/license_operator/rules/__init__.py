@@ -1,0 +1,1 @@
+"""What a license means: pure functions of a snapshot and one instant, shared by every caller."""

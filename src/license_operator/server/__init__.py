@@ -1,0 +1,1 @@
+"""What each replica serves: admission webhooks and health."""
