@@ -27,3 +27,16 @@ class Refusal:
     """The cause and the remedy, on one line. It never holds any part of the token."""
     conclusive: bool = False
     """The token itself is at fault: it is malformed, or fails under the very key that it names."""
+
+
+class Refused(Exception):
+    """Carries a refusal out of the step that found it. Entry points return the refusal as a value."""
+
+    def __init__(self, reason: Reason, message: str, *, conclusive: bool = False) -> None:
+        super().__init__(message)
+        self.refusal = Refusal(reason, message, conclusive)
+
+
+class Malformed(Refused):
+    def __init__(self, message: str) -> None:
+        super().__init__(Reason.MALFORMED, message, conclusive=True)

@@ -1,0 +1,45 @@
+"""How every command reports and fails. Output is plain text, so nothing in a license can act as markup."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from enum import StrEnum
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from license_operator.tokens.quoting import printable
+
+REFUSED = 1
+BAD_USAGE = 2
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+FormatOption = Annotated[Format, typer.Option("--output", "-o", help="How to print the result.")]
+
+
+def fail(message: str, code: int = REFUSED) -> NoReturn:
+    """End the command with one line on standard error."""
+    note(f"error: {message}")
+    raise SystemExit(code)
+
+
+def note(message: str) -> None:
+    """Tell the person something on standard error, which keeps standard output fit for a pipe."""
+    print(printable(message, 2000), file=sys.stderr)
+
+
+def print_json(report: Mapping[str, Any]) -> None:
+    print(json.dumps(report, indent=2))
+
+
+def print_rows(rows: Iterable[tuple[str, str | None]]) -> None:
+    """Print labels and values in two columns, leaving out the rows that have no value."""
+    shown = [(f"{printable(label, 40)}:", printable(value, 600)) for label, value in rows if value]
+    width = max((len(label) for label, _ in shown), default=0)
+    for label, value in shown:
+        print(f"{label:<{width}}  {value}")

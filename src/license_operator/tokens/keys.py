@@ -1,0 +1,134 @@
+"""Reading keys as people pass them. No message here repeats any part of a key."""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import jwt
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric import ed25519, rsa
+
+from license_operator.tokens import strict_json, wrapping
+from license_operator.tokens.algorithms import MIN_RSA_BITS, PrivateKey, PublicKey, algorithms_for
+
+_PEM_BEGIN = re.compile(r"-----BEGIN ([A-Z0-9 ]{0,30}(?:KEY|CERTIFICATE))-----")
+_RAW_HEX = re.compile(r"(?:0x)?([0-9a-fA-F]{64})")
+_UNSUPPORTED = "is of a kind that cannot sign licenses; use Ed25519, P-256, P-384, P-521 or RSA"
+_DAMAGED = "is cut short or damaged; copy the whole key again"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TrustedKey:
+    id: str
+    public_key: PublicKey = field(compare=False, repr=False)
+    fingerprint: str
+    revoked: bool = False
+
+
+def fingerprint(key: PublicKey) -> str:
+    """The same however the key was written: SHA-256 of its SubjectPublicKeyInfo, in hex."""
+    der = key.public_bytes(serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo)
+    return hashlib.sha256(der).hexdigest()
+
+
+def load_public_key(source: bytes | str | Mapping[str, Any]) -> PublicKey:
+    """Read PEM, a JWK or a raw Ed25519 key. A ValueError completes the sentence "<the key> ..."."""
+    key = _load(source)
+    if key is None:
+        raise ValueError("is not a public key; give PEM, a JWK, or a 32-byte Ed25519 key in base64 or hex")
+    if isinstance(key, PrivateKey):
+        raise ValueError("is a private key; give its public half, and replace the pair if this was shared")
+    return _usable(key)
+
+
+def load_private_key(source: bytes | str) -> PrivateKey:
+    """Read PEM or a JWK. Raw bytes are refused: nothing tells a private seed from a public key."""
+    key = _load(source)
+    if not isinstance(key, PrivateKey):
+        raise ValueError("is not a private key; give the private half of the pair, as PEM or a JWK")
+    _usable(key.public_key())
+    return key
+
+
+def _usable(key: object) -> PublicKey:
+    if not isinstance(key, PublicKey) or not algorithms_for(key):
+        raise ValueError(_UNSUPPORTED)
+    if isinstance(key, rsa.RSAPublicKey) and key.key_size < MIN_RSA_BITS:
+        raise ValueError(f"is an RSA key of {key.key_size} bits; use one of {MIN_RSA_BITS} or more")
+    return key
+
+
+def _load(source: bytes | str | Mapping[str, Any]) -> object:
+    if isinstance(source, Mapping):
+        return _from_jwk(source)
+    if wrapping.too_large(source):
+        raise ValueError(f"is larger than {wrapping.MAX_BYTES // 1024} KiB; give the key alone")
+    text = wrapping.unwrap(source)
+    if key := _from_text(text):
+        return key
+    inner = wrapping.decode_base64(wrapping.join_lines(text))
+    return _from_text(wrapping.unwrap(inner)) if inner and _is_text(inner) else None
+
+
+def _is_text(data: bytes) -> bool:
+    try:
+        wrapping.decode_text(data)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _from_text(text: str) -> object:
+    if text.startswith("{"):
+        return _from_jwk(strict_json.load_object(strict_json.plain_spaces(text)))
+    if begin := _PEM_BEGIN.search(text):
+        return _from_pem(begin[1], text[begin.end() :])
+    joined = wrapping.join_lines(text)
+    raw = (
+        bytes.fromhex(digits[1]) if (digits := _RAW_HEX.fullmatch(joined)) else wrapping.decode_base64(joined)
+    )
+    if raw and len(raw) == 32:
+        return ed25519.Ed25519PublicKey.from_public_bytes(raw)
+    with suppress(ValueError, UnsupportedAlgorithm):
+        return serialization.load_der_public_key(raw or b"")  # PEM without its first and last line.
+    return None
+
+
+def _from_pem(label: str, rest: str) -> object:
+    if "ENCRYPTED" in label or "Proc-Type:" in rest:
+        raise ValueError("is a private key under a passphrase, which cannot be read; give an unencrypted key")
+    if label.startswith("OPENSSH"):
+        raise ValueError("is a private key in OpenSSH's own format; give PKCS #8 PEM or a JWK")
+    body, _, tail = rest.partition("-----END")
+    if _PEM_BEGIN.search(tail):
+        raise ValueError("holds more than one PEM block; give one key at a time")
+    # The body is decoded here because YAML folding and .env files lose the line breaks that PEM requires.
+    der = wrapping.decode_base64(wrapping.join_lines(body)) or b""
+    try:
+        if label == "CERTIFICATE":
+            from cryptography import x509  # Slow to import, and seldom needed.
+
+            return x509.load_der_x509_certificate(der).public_key()
+        if "PRIVATE" in label:
+            return serialization.load_der_private_key(der, password=None)
+        return serialization.load_der_public_key(der)
+    except UnsupportedAlgorithm:
+        raise ValueError(_UNSUPPORTED) from None
+    except (ValueError, TypeError):
+        raise ValueError(_DAMAGED) from None
+
+
+def _from_jwk(jwk: Mapping[str, Any]) -> object:
+    if "keys" in jwk:
+        raise ValueError("is a set of JWKs; give one key at a time")
+    if jwk.get("kty") not in ("OKP", "EC", "RSA"):
+        raise ValueError(_UNSUPPORTED)
+    try:
+        return jwt.PyJWK({name: value for name, value in jwk.items() if name != "alg"}).key
+    except (jwt.PyJWTError, ValueError, TypeError, KeyError, AttributeError):
+        # PyJWT's own message can quote the key.
+        raise ValueError("is a JWK with a missing, damaged or unsupported member; export it again") from None
