@@ -1,0 +1,1 @@
+"""Stands in for the kubelet and kube-proxy of the operator's own pods, which kwok cannot run."""

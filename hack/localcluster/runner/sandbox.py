@@ -1,0 +1,124 @@
+"""Gives a pod's process its view of the machine: mount paths, environment and login.
+
+Volumes are written under a root folder of the pod's own. Where a user namespace is permitted, that folder's
+`etc` and `run` are mounted over the real ones, for that process alone. Any other mount path is rewritten
+in the arguments and the environment.
+"""
+
+import logging
+import os
+import re
+import subprocess
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from hack.localcluster.api import Api, Json
+from hack.localcluster.network import Network
+from hack.localcluster.pki import Authority
+from hack.localcluster.runner import spec
+from hack.localcluster.state import State
+
+NO_UNSHARE = "LICENSE_OPERATOR_CLUSTER_NO_UNSHARE"
+
+_TOKEN = "/var/run/secrets/kubernetes.io/serviceaccount/token"
+_MOUNTABLE = ("/etc/", "/run/", "/var/run/")
+_MOUNT_THEN_EXEC = """
+set -e
+mount -n --rbind /etc "$0/run/host-etc"
+mount -n --bind "$0/etc" /etc
+mount -n --rbind "$0/run" /run
+exec "$@"
+"""
+PATH = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+
+
+@dataclass(frozen=True)
+class Host:
+    """What all the pods of one cluster share."""
+
+    api: Api
+    state: State
+    network: Network
+    authority: Authority
+
+    @cached_property
+    def can_mount(self) -> bool:
+        if os.environ.get(NO_UNSHARE):
+            return False
+        trial = [*_unshare(self.state.pods / "trial"), "test", "/var/run/host-etc", "-ef", "/run/host-etc"]
+        try:
+            subprocess.run(trial, check=True)
+        except (OSError, subprocess.CalledProcessError):
+            logging.info("No mount namespace is to be had, so mount paths will be rewritten.")
+            return False
+        return True
+
+
+class Sandbox:
+    def __init__(self, host: Host, pod: Json) -> None:
+        self.root = host.state.pods / pod["metadata"]["uid"]
+        self.home = self.root / "home"
+        self._host = host
+        self._pod = pod
+
+    def locate(self, path: str) -> Path:
+        """Where a path inside the container is on this machine."""
+        return Path(self.root, re.sub("^/var/run/", "/run/", path).lstrip("/"))
+
+    def prepare(self) -> list[str]:
+        """The command line that runs the container. Its process keeps one id through every wrapper."""
+        self.home.mkdir(parents=True, exist_ok=True)
+        self.locate("/tmp").mkdir(exist_ok=True)
+        declared = spec.environment(self._pod)
+        env = {
+            "PATH": PATH,
+            "HOME": str(self.home),
+            "TMPDIR": str(self.locate("/tmp")),
+            "HOSTNAME": self._pod["metadata"]["name"],
+            "PYTHONUNBUFFERED": "1",
+            **self._login(),
+            **{name: self._rewrite(value) for name, value in declared.items()},
+            # Pods share the machine's network, so each must keep to its own loopback address.
+            "LICENSE_OPERATOR_BIND_ADDRESS": self._pod["status"]["podIP"],
+        }
+        return [
+            *(_unshare(self.root) if self._host.can_mount else []),
+            # Set last, so that a variable such as LD_PRELOAD does not act on the wrappers.
+            *("env", "-i", *(f"{name}={value}" for name, value in env.items())),
+            *map(self._rewrite, spec.command(self._pod, declared)),
+        ]
+
+    def _login(self) -> dict[str, str]:
+        network = self._host.network
+        if self._host.can_mount:
+            return {"KUBERNETES_SERVICE_HOST": "127.0.0.1", "KUBERNETES_SERVICE_PORT": str(network.api_port)}
+        path = self.root / "kubeconfig"
+        login = {"tokenFile": str(self.locate(_TOKEN))}
+        self._host.authority.write_kubeconfig(path, network.server, login, self._pod["metadata"]["namespace"])
+        return {"KUBECONFIG": str(path)}
+
+    def _rewrite(self, text: str) -> str:
+        paths = [
+            re.escape(path)
+            for mount in spec.container(self._pod).get("volumeMounts", [])
+            # The machine's /tmp stays in view, since tests keep files there. TMPDIR names the pod's own.
+            if (path := mount["mountPath"].rstrip("/")) != "/tmp"
+            and not (self._host.can_mount and path.startswith(_MOUNTABLE))
+        ]
+        if not paths:
+            return text
+        whole_path = rf"(?<![\w./-])({'|'.join(paths)})(?![\w.-])"
+        return re.sub(whole_path, lambda match: str(self.locate(match[0])), text)
+
+
+def _unshare(root: Path) -> list[str]:
+    """Link the machine's /etc into the pod's, and return the wrapper that mounts `root`'s folders."""
+    (root / "run" / "host-etc").mkdir(parents=True, exist_ok=True)
+    (root / "etc").mkdir(exist_ok=True)
+    for entry in Path("/etc").iterdir():
+        link = root / "etc" / entry.name
+        if not os.path.lexists(link):
+            link.symlink_to(entry.readlink() if entry.is_symlink() else f"/run/host-etc/{entry.name}")
+    return ["unshare", "--map-root-user", "--mount", "sh", "-c", _MOUNT_THEN_EXEC, str(root)]
