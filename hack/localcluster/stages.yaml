@@ -104,7 +104,8 @@ spec:
   selector:
     matchExpressions:
       - jq: {key: '.metadata.labels["app.kubernetes.io/name"]', operator: NotIn, values: [license-operator]}
-      - jq: {key: .metadata.deletionTimestamp, operator: Exists}
+      # Not after a forced deletion: kwok deletes by name, and could hit a StatefulSet's next pod.
+      - jq: {key: .metadata.deletionGracePeriodSeconds > 0, operator: In, values: ["true"]}
   delay:
     durationMilliseconds: 0
     durationFrom:
