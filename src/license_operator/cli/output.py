@@ -43,3 +43,8 @@ def print_rows(rows: Iterable[tuple[str, str | None]]) -> None:
     width = max((len(label) for label, _ in shown), default=0)
     for label, value in shown:
         print(f"{label:<{width}}  {value}")
+
+
+def examples(*commands: str) -> str:
+    """The end of a command's help. The backspace line stops Click from reflowing it."""
+    return "\b\nExample:\n" + "\n".join(f"  {command}" for command in commands)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from license_operator.rules.grants import Grant
+from license_operator.rules.policy import FreeTier, Policy
 from license_operator.rules.states import LicenseState, Transition
 
 EARLY_START = 300.0
@@ -50,3 +51,31 @@ def timeline(grant: Grant) -> Timeline:
         grace_ends=grace_ends,
         read_only_ends=grace_ends + policy.read_only,
     )
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """What a license allows when it is the only one there is."""
+
+    state: LicenseState
+    next_transition: Transition | None
+    covers: bool
+    """The license itself lets workloads run."""
+    free_tier: FreeTier | None
+    """Set when the license does not cover, and the policy has a free tier to fall back on."""
+
+    @property
+    def workloads_run(self) -> bool:
+        return self.covers or self.free_tier is not None
+
+
+def outlook_alone(grant: Grant, product_policy: Policy, now: float) -> Outlook:
+    dates = timeline(grant)
+    if dates.starts - EARLY_START <= now < dates.starts:
+        now = dates.starts
+    state = dates.state_at(now)
+    has_applied = state is not LicenseState.PENDING and not grant.entitlement.add_on
+    covers = has_applied and state is not LicenseState.EXPIRED
+    # A license's signed terms count only once it has been the one in force, which an add-on never is.
+    policy = grant.policy if has_applied else product_policy
+    return Outlook(state, dates.next_transition(now), covers, None if covers else policy.free_tier)

@@ -87,7 +87,7 @@ class Terms:
     def policy(self, license_type: str | None = None, signed: Mapping[str, Any] | None = None) -> Policy:
         """Raises ValueError for a wrong value in `signed`. Keys that a newer issuer knows are ignored."""
         for_type = self.types.get(license_type, {}) if license_type else {}
-        policy = _build(_merge(_merge(self.base, for_type), _read(signed or {}, _SCHEMA, strict=False)))
+        policy = _build(merge(merge(self.base, for_type), _read(signed or {}, _SCHEMA, strict=False)))
         if policy.free_tier is None:
             return policy
         features = frozenset(self.feature_aliases.get(name, name) for name in policy.free_tier.features)
@@ -105,17 +105,26 @@ def parse_terms(setting: object, feature_aliases: Mapping[str, str] | None = Non
     for block in split_preset(setting, policy_presets(), "staged"):
         check_keys(block, [*_SCHEMA, "preset", "types"])
         own = {key: value for key, value in block.items() if key != "types"}
-        base = _merge(base, _read(own, _SCHEMA, strict=True))
+        base = merge(base, _read(own, _SCHEMA, strict=True))
         with at("types"):
             for name, changes in values.block(block.get("types") or {}).items():
                 with at(name):
-                    types[name] = _merge(types.get(name, {}), _read(changes or {}, _SCHEMA, strict=True))
+                    types[name] = merge(types.get(name, {}), _read(changes or {}, _SCHEMA, strict=True))
     return Terms(base, types, feature_aliases or {})
 
 
 def check_policy(changes: Mapping[str, Any]) -> None:
     """Raise ValueError for a wrong value or an unknown key, as an issuer should before it signs."""
     _read(changes, _SCHEMA, strict=True)
+
+
+def merge(below: Layer, above: Layer) -> dict[str, Any]:
+    """Nested blocks merge key by key. Any other value replaces the one below."""
+    merged = dict(below)
+    for key, value in above.items():
+        nested = isinstance(value, dict) and isinstance(below.get(key), dict)
+        merged[key] = merge(below[key], value) if nested else value
+    return merged
 
 
 def _read(written: object, schema: Mapping[str, Any], *, strict: bool) -> Layer:
@@ -133,13 +142,6 @@ def _read(written: object, schema: Mapping[str, Any], *, strict: bool) -> Layer:
                 inner = schema[key]
                 layer[key] = _read(value, inner, strict=strict) if isinstance(inner, dict) else inner(value)
     return layer
-
-
-def _merge(below: Layer, above: Layer) -> Layer:
-    merged = dict(below)
-    for key, value in above.items():
-        merged[key] = _merge(below.get(key) or {}, value) if isinstance(value, dict) else value
-    return merged
 
 
 def _build(keys: Layer) -> Policy:

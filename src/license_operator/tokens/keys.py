@@ -17,6 +17,7 @@ from license_operator.tokens.algorithms import MIN_RSA_BITS, PrivateKey, PublicK
 
 _PEM_BEGIN = re.compile(r"-----BEGIN ([A-Z0-9 ]{0,30}(?:KEY|CERTIFICATE))-----")
 _RAW_HEX = re.compile(r"(?:0x)?([0-9a-fA-F]{64})")
+_JWK_FAMILIES = {"OKP": "EdDSA", "EC": "ES256", "RSA": "RS256"}
 _UNSUPPORTED = "is of a kind that cannot sign licenses; use Ed25519, P-256, P-384, P-521 or RSA"
 _DAMAGED = "is cut short or damaged; copy the whole key again"
 
@@ -84,7 +85,11 @@ def _is_text(data: bytes) -> bool:
 
 def _from_text(text: str) -> object:
     if text.startswith("{"):
-        return _from_jwk(strict_json.load_object(strict_json.plain_spaces(text)))
+        try:
+            jwk = strict_json.load_object(strict_json.plain_spaces(text))
+        except ValueError as error:
+            raise ValueError(f"{error}; copy the whole JWK again") from None
+        return _from_jwk(jwk)
     if begin := _PEM_BEGIN.search(text):
         return _from_pem(begin[1], text[begin.end() :])
     joined = wrapping.join_lines(text)
@@ -125,10 +130,11 @@ def _from_pem(label: str, rest: str) -> object:
 def _from_jwk(jwk: Mapping[str, Any]) -> object:
     if "keys" in jwk:
         raise ValueError("is a set of JWKs; give one key at a time")
-    if jwk.get("kty") not in ("OKP", "EC", "RSA"):
+    family = _JWK_FAMILIES.get(str(jwk.get("kty")))
+    if family is None:
         raise ValueError(_UNSUPPORTED)
     try:
-        return jwt.PyJWK({name: value for name, value in jwk.items() if name != "alg"}).key
+        return jwt.get_algorithm_by_name(family).from_jwk(dict(jwk))
     except (jwt.PyJWTError, ValueError, TypeError, KeyError, AttributeError):
         # PyJWT's own message can quote the key.
         raise ValueError("is a JWK with a missing, damaged or unsupported member; export it again") from None

@@ -4,6 +4,7 @@ Each ValueError completes the sentence "<the file> ...", and quotes no line of i
 """
 
 import math
+import re
 from collections.abc import Iterator
 from itertools import count
 from typing import Any
@@ -16,6 +17,7 @@ from license_operator.tokens.wrapping import decode_text
 
 MAX_BYTES = 1024 * 1024  # What a ConfigMap can hold.
 _MAX_VALUES = 200_000
+_LAYOUT_SPACE = re.compile(r"(?:^|(?<=[:-]))[ \xa0]+", re.MULTILINE)
 _TOO_DEEP = f"is nested deeper than {MAX_DEPTH} levels; check its indentation and its aliases"
 
 
@@ -30,11 +32,6 @@ class _Loader(yaml.SafeLoader):
                 seen.add(key.value)
                 key.tag = "tag:yaml.org,2002:str"
         return node
-
-    def flatten_mapping(self, node: yaml.MappingNode) -> None:
-        super().flatten_mapping(node)
-        if len(node.value) > _MAX_VALUES:
-            raise yaml.MarkedYAMLError(None, None, "its merge keys expand too far", node.start_mark)
 
 
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
@@ -51,6 +48,8 @@ def decode(data: bytes | str) -> str:
 
 
 def load(text: str) -> Any:
+    # Copied from a web page or a mail, the layout comes with no-break spaces.
+    text = _LAYOUT_SPACE.sub(lambda match: " " * len(match[0]), text)
     if text.lstrip().startswith("{"):
         try:
             return load_object(text)  # JSON may be indented with tabs, which YAML forbids.

@@ -10,6 +10,7 @@ _INVISIBLE = "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad\x00\x1a"
 _BLANK = _INVISIBLE + " \t\r\n\v\f\x85\xa0\u2007\u2028\u2029\u202f\u3000"
 _QUOTES = {'"': '"', "'": "'", "`": "`", "\u201c": "\u201d", "\u2018": "\u2019"}
 _COMMENT_LINE = re.compile(r"^[ \t]*+#[^\r\n]*+", re.MULTILINE)
+_CODE_FENCE = re.compile(r"```\w{0,10}\r?\n(.*)```", re.DOTALL)
 # What follows the "=" tells an assignment from base64 padding.
 _ASSIGNMENT = re.compile(r"(?:export +)?[A-Za-z_][A-Za-z0-9_]{0,63}[ \t]*+=\s*+(?=[^=.])")
 # Line breaks, also as a shell continues them, as an .env file escapes them and as a reply quotes them.
@@ -35,6 +36,8 @@ def unwrap(data: bytes | str) -> str:
         text = text.strip(_BLANK)
         if assignment := _ASSIGNMENT.match(text):
             text = text[assignment.end() :]
+        elif fenced := _CODE_FENCE.fullmatch(text):
+            text = fenced[1]
         elif len(text) > 1 and _QUOTES.get(text[0]) == text[-1]:
             text = _unquote(text)
         else:

@@ -1,0 +1,49 @@
+"""The entry point of `licensectl` and `kubectl license`."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from license_operator import __version__
+from license_operator.cli import inspect, issue, keygen, operator, recovery, verify
+from license_operator.cli.output import examples
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,  # Its tracebacks can show local variables, and so tokens and keys.
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"licensectl {__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog=examples("licensectl verify license.jwt --products products.yaml"))
+def _licensectl(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Issue and verify signed software licenses, and enforce them in Kubernetes.
+
+    Exits 0 on success, 1 on a refusal or a failed check, and 2 on bad usage.
+    """
+
+
+for module in (keygen, issue, inspect, verify, operator, recovery):
+    module.register(app)
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # A customer's name may not fit the terminal's charset.
+    app()

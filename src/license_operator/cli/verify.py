@@ -1,0 +1,207 @@
+"""`licensectl verify`: whether a license is authentic, and whether it lets workloads run."""
+
+import time
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from license_operator.cli import files
+from license_operator.cli.options import LicenseFile, bad_usage, not_blank
+from license_operator.cli.output import (
+    BAD_USAGE,
+    REFUSED,
+    Format,
+    FormatOption,
+    examples,
+    fail,
+    note,
+    print_json,
+    print_rows,
+)
+from license_operator.rules.states import LicenseState
+from license_operator.times import format_time, parse_time
+from license_operator.tokens.quoting import quote, quote_all
+from license_operator.tokens.refusal import Reason, Refusal
+
+if TYPE_CHECKING:
+    from license_operator.rules.grants import Grant
+    from license_operator.rules.lifecycle import Outlook
+    from license_operator.rules.products import Product
+
+# Of several products' refusals, the one that got furthest is about the product that the license is for.
+_FURTHEST_FIRST = (
+    Reason.WRONG_INSTALLATION,
+    Reason.MALFORMED,
+    Reason.WRONG_REALM,
+    Reason.WRONG_AUDIENCE,
+    Reason.WRONG_ISSUER,
+    Reason.KEY_REVOKED,
+    Reason.BAD_SIGNATURE,
+    Reason.UNKNOWN_KEY,
+)
+
+
+def register(app: typer.Typer) -> None:
+    app.command(
+        epilog=examples(
+            "licensectl verify license.jwt --products products.yaml",
+            "licensectl verify license.jwt --products products.yaml --at 2028-01-01 -o json",
+        )
+    )(verify)
+
+
+def verify(
+    file: LicenseFile,
+    products: Annotated[
+        str, typer.Option(metavar="FILE", help="The products file, which says whom to trust.")
+    ],
+    product: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Default: the product that accepts the license.")
+    ] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Judge at this date or time. Default: now.")
+    ] = None,
+    installation_id: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID", callback=not_blank, help="Refuse a license bound to another installation."
+        ),
+    ] = None,
+    output: FormatOption = Format.TEXT,
+) -> None:
+    """Check a license's signature, claims and dates, offline.
+
+    Exits 0 when the license is authentic and lets workloads run, so it can serve as an init container.
+    """
+    files.one_from_stdin(file, products)
+    with bad_usage("--at"):
+        now = time.time() if at is None else parse_time(at)
+    verdict = _judge(files.read(file, "the license"), files.read_products(products), product, installation_id)
+    report = _refused(verdict) if isinstance(verdict, Refusal) else _granted(*verdict, installation_id, now)
+
+    if output is Format.JSON:
+        print_json(report)
+    elif report["verified"]:
+        _print_text(report)
+    else:
+        fail(f"{report['reason']}: {report['message']}")
+    if report["installationId"] and not report["installationChecked"]:
+        note("warning: the license is bound to one installation; check which with --installation-id")
+    if not report["workloadsRun"]:
+        raise typer.Exit(REFUSED)
+
+
+def _judge(
+    token: bytes, products: Mapping[str, "Product"], name: str | None, installation_id: str | None
+) -> "tuple[Grant, Product] | Refusal":
+    from license_operator.rules.grants import verify_license
+
+    candidates = [product for product in products.values() if name in (None, product.name)]
+    if not candidates:
+        missing = (
+            "no products" if name is None else f"no product {quote(name)} (it has {quote_all(products)})"
+        )
+        return Refusal(
+            Reason.PRODUCT_NOT_FOUND, f"The products file has {missing}. Add the vendor's entry for it."
+        )
+    verdicts = [(verify_license(token, product, installation_id), product) for product in candidates]
+    granted = [(verdict, product) for verdict, product in verdicts if not isinstance(verdict, Refusal)]
+    if len(granted) > 1:
+        accepting = quote_all([product.name for _, product in granted])
+        fail(f"the products {accepting} all accept this license; choose one with --product", BAD_USAGE)
+    if granted:
+        return granted[0]
+    refusals = [verdict for verdict, _ in verdicts if isinstance(verdict, Refusal)]
+    return min(refusals, key=lambda refusal: _FURTHEST_FIRST.index(refusal.reason))
+
+
+def _refused(refusal: Refusal) -> dict[str, Any]:
+    """With every key of a granted report, so that a script need not test for their presence."""
+    unknown = ("product", "keyId", "licenseId", "customer", "tier", "addOn", "installationId", "notBefore")
+    return {
+        "verified": False,
+        "reason": refusal.reason,
+        "message": refusal.message,
+        "state": LicenseState.INVALID,
+        "workloadsRun": False,
+        "installationChecked": False,
+        **dict.fromkeys((*unknown, "expiresAt", "nextTransition", "limits", "features", "freeTier")),
+    }
+
+
+def _granted(grant: "Grant", product: "Product", installation_id: str | None, now: float) -> dict[str, Any]:
+    from license_operator.rules.lifecycle import outlook_alone
+
+    claims, outlook = grant.entitlement, outlook_alone(grant, product.policy, now)
+    upcoming, free = outlook.next_transition, outlook.free_tier
+    return {
+        "verified": True,
+        "reason": None,
+        "message": _explain(grant, outlook),
+        "state": outlook.state,
+        "workloadsRun": outlook.workloads_run,
+        "installationChecked": bool(product.installation_id or installation_id),
+        "product": product.name,
+        "keyId": grant.key_id,
+        "licenseId": claims.id,
+        "customer": {"id": claims.customer_id, "name": claims.customer_name},
+        "tier": claims.tier,
+        "addOn": claims.add_on,
+        "installationId": claims.installation_id,
+        "notBefore": None if claims.not_before is None else format_time(claims.not_before),
+        "expiresAt": format_time(claims.expires_at),
+        "nextTransition": upcoming and {"state": upcoming.state, "at": format_time(upcoming.at)},
+        "limits": dict(claims.limits),
+        "features": sorted(claims.features),
+        "freeTier": free
+        and {"tier": free.tier, "limits": dict(free.limits), "features": sorted(free.features)},
+    }
+
+
+def _explain(grant: "Grant", outlook: "Outlook") -> str:
+    claims = grant.entitlement
+    expiry = format_time(claims.expires_at)
+    without = "Only the free tier applies" if outlook.free_tier else "Workloads may not run"
+    renew = "Ask the vendor for a renewal."
+    if claims.add_on:
+        return f"The license is an add-on. {without} with it alone. Use it together with a main license."
+    match outlook.state:
+        case LicenseState.PENDING:
+            start = format_time(claims.not_before or 0)
+            return f"The license starts at {start}. {without} until then. Keep the current license for now."
+        case LicenseState.WARNING:
+            return f"The license expires at {expiry}. {renew}"
+        case LicenseState.GRACE:
+            return f"The license expired at {expiry}, and is in its grace period. {renew}"
+        case LicenseState.READ_ONLY:
+            return f"The license expired at {expiry}. Workloads keep running, but cannot be changed. {renew}"
+        case LicenseState.EXPIRED:
+            return f"The license expired at {expiry}. {without}. {renew}"
+    return "The license is authentic and in date."
+
+
+def _print_text(report: Mapping[str, Any]) -> None:
+    customer, upcoming, free = report["customer"], report["nextTransition"], report["freeTier"]
+    print(f"{report['state']}: {report['message']}\n")
+    print_rows(
+        [
+            ("Product", report["product"]),
+            ("Signed by", f"key {report['keyId']}"),
+            ("License", report["licenseId"]),
+            ("Customer", customer["name"]),
+            ("Customer id", customer["id"]),
+            ("Installation", report["installationId"] or "any"),
+            ("Tier", report["tier"]),
+            ("Features", ", ".join(report["features"]) or "none"),
+            ("Limits", _limits(report["limits"])),
+            ("Starts", report["notBefore"]),
+            ("Expires", report["expiresAt"]),
+            ("Next", upcoming and f"{upcoming['state']} at {upcoming['at']}"),
+            ("Free tier", free and f"{free['tier'] or 'unnamed'}, with limits: {_limits(free['limits'])}"),
+        ]
+    )
+
+
+def _limits(limits: Mapping[str, int]) -> str:
+    return ", ".join(f"{name} {count}" for name, count in limits.items()) or "none"
