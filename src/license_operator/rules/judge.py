@@ -1,0 +1,176 @@
+"""The state machine: a pure function from a snapshot and an instant to every license's and pool's state."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from license_operator.rules import explanations
+from license_operator.rules.coverage import Candidate, Coverage
+from license_operator.rules.intake import Intake, take_in
+from license_operator.rules.memory import History, LicenseKey, PoolMemory
+from license_operator.rules.snapshot import MAX_UNLICENSED_DELAY, Snapshot
+from license_operator.rules.standing import FREE_TIER_ID, Moment, Standing
+from license_operator.rules.states import LicenseState, PoolState, Transition
+from license_operator.rules.verdicts import LicenseVerdict, PoolVerdict, Verdict
+from license_operator.tokens.refusal import Refusal
+
+
+def judge(snapshot: Snapshot, now: float) -> Verdict:
+    snapshot = replace(snapshot, history=snapshot.history.until(now))
+    intake = take_in(snapshot, now)
+    refused: dict[str, list[tuple[str, Refusal]]] = defaultdict(list)
+    for offer in sorted(snapshot.offers, key=lambda offer: offer.license):
+        if isinstance(outcome := intake.current[offer.license], Refusal):
+            refused[offer.pool].append((offer.license, outcome))
+
+    pools: dict[str, PoolVerdict] = {}
+    memories: dict[str, PoolMemory] = {}
+    deadlines: list[float] = []
+    for standing in _standings(snapshot, intake):
+        name = standing.pool.name
+        moment = standing.at(now)
+        memory = _remember(standing, moment, snapshot.memories.get(name, PoolMemory()), intake, now)
+        stops_at = _stops_at(standing, memory)
+        pools[name], memories[name] = _pool(standing, moment, memory, refused[name], now), memory
+        deadlines += (*standing.coverage.boundaries, *moment.countdown_ends.values(), stops_at)
+
+    licenses = {
+        offer.license: _license(offer.license, pools.get(offer.pool), intake, now)
+        for offer in snapshot.offers
+    }
+    # Unlike a license, the free tier comes and goes, and each spell of it has a countdown of its own.
+    in_use = {pool.countdown_key for pool in pools.values()}
+    over = {
+        key: of for key, of in snapshot.history.over_limit.items() if key.id != FREE_TIER_ID or key in in_use
+    }
+    return Verdict(
+        licenses=licenses,
+        pools=pools,
+        history=History(intake.retirements, over).until(now),
+        memories=memories,
+        keep=intake.keep,
+        deadline=min((instant for instant in deadlines if instant > now), default=math.inf),
+    )
+
+
+def _standings(snapshot: Snapshot, intake: Intake) -> list[Standing]:
+    by_product: dict[str, list[Standing]] = defaultdict(list)
+    for pool in sorted(snapshot.pools.values(), key=lambda pool: (pool.created, pool.name)):
+        elders = by_product[pool.product]
+        coverage = Coverage(intake.by_pool.get(pool.name, ()))
+        product = snapshot.products.get(pool.product)
+        elders.append(Standing(pool, product, coverage, snapshot.history, tuple(elders)))
+    return [standing for standings in by_product.values() for standing in standings]
+
+
+def _remember(
+    standing: Standing, moment: Moment, before: PoolMemory, intake: Intake, now: float
+) -> PoolMemory:
+    customer = intake.customers.get(standing.pool.name, before.customer_id)
+    if moment.state is PoolState.UNLICENSED:
+        since = now if before.unlicensed_since is None else min(before.unlicensed_since, now)
+        return PoolMemory(customer, since, before.license_stops_at)
+    by_date = math.inf if moment.free_tier else standing.coverage.stops_at(now)
+    return PoolMemory(customer, None, min(by_date, moment.suspends_at))
+
+
+def _stops_at(standing: Standing, memory: PoolMemory) -> float:
+    """When an Unlicensed pool's running pods stop. Deleting a license never makes that later."""
+    if memory.unlicensed_since is None:
+        return math.inf
+    delay = min(standing.pool.unlicensed_delay, MAX_UNLICENSED_DELAY)
+    return min(memory.unlicensed_since + delay, memory.license_stops_at)
+
+
+@dataclass(frozen=True, slots=True)
+class _Terms:
+    tier: str | None
+    features: frozenset[str]
+    limits: Mapping[str, int]
+
+
+def _terms(standing: Standing, moment: Moment, now: float) -> _Terms:
+    if moment.free_tier and moment.policy and (free := moment.policy.free_tier):
+        terms = _Terms(free.tier, free.features, free.limits)
+    elif in_force := moment.phase.in_force:
+        signed = in_force.grant.entitlement
+        terms = _Terms(signed.tier, signed.features, signed.limits)
+    else:
+        return _Terms(None, frozenset(), {})
+    for add_on in standing.coverage.add_ons_at(now):
+        extra = add_on.grant.entitlement
+        # A limit that the base leaves out is unlimited, and stays so.
+        limits = {name: value + extra.limits.get(name, 0) for name, value in terms.limits.items()}
+        terms = _Terms(extra.tier or terms.tier, terms.features | extra.features, limits)
+    return terms
+
+
+def _pool(
+    standing: Standing, moment: Moment, memory: PoolMemory, refused: Sequence[tuple[str, Refusal]], now: float
+) -> PoolVerdict:
+    pool, development = standing.pool, None
+    stopped = moment.state.blocked
+    if moment.state is not PoolState.UNLICENSED:
+        why = explanations.explain_licensed(moment, now)
+    elif pool.development and moment.policy and (development := moment.policy.development) is not None:
+        why, stopped = explanations.explain_development(development), False
+    else:
+        stops_at = _stops_at(standing, memory)
+        why, stopped = explanations.explain_unlicensed(standing, refused, stops_at, now), now >= stops_at
+    in_force = None if moment.free_tier else moment.phase.in_force
+    terms = _terms(standing, moment, now)
+    return PoolVerdict(
+        pool=pool,
+        state=moment.state,
+        reason=why.reason,
+        cause=why.cause,
+        remedy=why.remedy,
+        license=in_force.license if in_force else None,
+        grant=in_force.grant if in_force else None,
+        policy=moment.policy,
+        customer_id=pool.customer_id or memory.customer_id,
+        tier=terms.tier,
+        features=terms.features,
+        feature_aliases=_aliases(standing, in_force),
+        granted=terms.limits,
+        expires_at=moment.phase.ends if in_force else None,
+        next_transition=standing.next_transition(now, moment),
+        stopped=stopped,
+        development=development,
+        unlicensed_since=memory.unlicensed_since,
+        countdown_key=moment.countdown_key,
+        over_limit=moment.over_limit,
+        overdue=frozenset(name for name, ends in moment.countdown_ends.items() if now >= ends),
+    )
+
+
+def _aliases(standing: Standing, in_force: Candidate | None) -> Mapping[str, str]:
+    if standing.product:
+        return standing.product.feature_aliases
+    return in_force.feature_aliases if in_force else {}
+
+
+def _license(name: str, pool: PoolVerdict | None, intake: Intake, now: float) -> LicenseVerdict:
+    current, earlier = intake.current[name], intake.standing_in.get(name)
+    last_good = _token(earlier, None, intake, now) if earlier else None
+    if isinstance(current, Refusal):
+        return LicenseVerdict(state=LicenseState.INVALID, refusal=current, last_good=last_good)
+    verdict = _token(current, pool, intake, now)
+    return replace(verdict, last_good=last_good) if last_good else verdict
+
+
+def _token(candidate: Candidate, pool: PoolVerdict | None, intake: Intake, now: float) -> LicenseVerdict:
+    grant, line = candidate.grant, candidate.timeline
+    if now >= candidate.until:
+        retirement = pool and intake.retirements.get(LicenseKey(pool.pool.product, grant.entitlement.id))
+        by = retirement.by if retirement else None
+        return LicenseVerdict(state=LicenseState.SUPERSEDED, grant=grant, superseded_by=by)
+    in_force = pool is not None and pool.grant is grant
+    at = max(now, line.starts) if in_force else now  # One in force before its start is being used early.
+    state, transition = line.state_at(at), line.next_transition(at)
+    if candidate.until < math.inf and (transition is None or candidate.until <= transition.at):
+        transition = Transition(LicenseState.SUPERSEDED, candidate.until)
+    run_out = state in (LicenseState.READ_ONLY, LicenseState.EXPIRED)
+    covered = pool is not None and pool.state.ready and (pool.grant is not None or grant.entitlement.add_on)
+    return LicenseVerdict(state=state, grant=grant, next_transition=transition, replaced=run_out and covered)

@@ -1,0 +1,63 @@
+"""What the operator remembers between evaluations, because no resource says it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from license_operator.rules.objects import Ref
+
+
+class LicenseKey(NamedTuple):
+    """Vendors choose their ids independently, so an id means something only within a product."""
+
+    product: str
+    id: str
+
+
+@dataclass(frozen=True, slots=True)
+class Retirement:
+    by: str
+    at: float
+
+
+@dataclass(frozen=True, slots=True)
+class History:
+    """Facts about licenses. They outlive the resources."""
+
+    retired: Mapping[LicenseKey, Retirement] = field(default_factory=dict)
+    over_limit: Mapping[LicenseKey, Mapping[str, float]] = field(default_factory=dict)
+    """Since when each limit has been exceeded."""
+
+    def until(self, now: float) -> "History":
+        """Without what is dated after `now`. Time only runs backwards when the clock is reset."""
+        over = {
+            key: past
+            for key, limits in self.over_limit.items()
+            if (past := {name: since for name, since in limits.items() if since <= now})
+        }
+        return History({key: fact for key, fact in self.retired.items() if fact.at <= now}, over)
+
+
+@dataclass(frozen=True, slots=True)
+class PoolMemory:
+    """Facts about one pool's licensing. They go with the pool."""
+
+    customer_id: str | None = None
+    unlicensed_since: float | None = None
+    license_stops_at: float = math.inf
+    """When the last license in force would have stopped the workloads."""
+
+
+@dataclass(frozen=True, slots=True)
+class Places:
+    """Who holds a place in one pool. It goes with the pool."""
+
+    allowance: Mapping[Ref, int] | None = None
+    """In ReadOnly, the pods that each workload wanted when the state began."""
+    services: frozenset[Ref] = frozenset()
+    nodes: frozenset[str] = frozenset()
+    leaving_nodes: frozenset[str] = frozenset()
+    """Nodes that gave up their place and still run the pool's pods."""
+    lapsed: Mapping[str, float] = field(default_factory=dict)
+    """Since when running pods have been without `feature/<id>` or `namespace/<name>`."""
