@@ -1,0 +1,42 @@
+"""Writes the files that are made from the source, or with --check, fails if any is out of date."""
+
+import sys
+from pathlib import Path
+
+import yaml
+
+from license_operator.resources.crds import RESOURCES, definition
+
+ROOT = Path(__file__).resolve().parent.parent
+HEADER = "# Generated from src/license_operator/resources by `make generate`.\n"
+
+
+def generated() -> dict[Path, str]:
+    files, templates = {}, []
+    for resource in RESOURCES:
+        crd = definition(resource)
+        files[ROOT / "crds" / f"{resource.plural}.yaml"] = HEADER + yaml.safe_dump(
+            crd, sort_keys=False, width=110
+        )
+        # Helm never upgrades a chart's crds/ folder, so they are templates, and an uninstall keeps them.
+        crd["metadata"]["annotations"] = {"helm.sh/resource-policy": "keep"}
+        templates.append(crd)
+    chart = ROOT / "charts" / "license-operator" / "templates" / "crds.yaml"
+    files[chart] = HEADER + yaml.safe_dump_all(templates, sort_keys=False, width=110)
+    return files
+
+
+def main() -> None:
+    stale = {
+        path: text for path, text in generated().items() if not path.exists() or path.read_text() != text
+    }
+    if sys.argv[1:] == ["--check"] and stale:
+        sys.exit(
+            f"Out of date: {', '.join(str(path.relative_to(ROOT)) for path in stale)}. Run `make generate`."
+        )
+    for path, text in stale.items():
+        path.write_text(text)
+
+
+if __name__ == "__main__":
+    main()

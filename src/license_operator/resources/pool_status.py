@@ -1,0 +1,136 @@
+"""A LicensePool's status and Events, from its verdict and what enforcement sees."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from license_operator.resources.conditions import Finding, conditions, news, readiness
+from license_operator.resources.pool import LicensePoolStatus, LimitUsage, PoolTransition
+from license_operator.rules.policy import OverLimitAction
+from license_operator.rules.states import PoolState
+from license_operator.rules.usage import Usage
+from license_operator.rules.verdicts import PoolVerdict
+from license_operator.times import format_time
+
+NEAR_LIMIT = "NearLimit"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Observed:
+    installation_id: str
+    usage: Mapping[str, Usage] = field(default_factory=dict)
+    pods: int = 0
+    ownerless_pods: int = 0
+    products_error: str | None = None
+    clock_fault: tuple[str, str] | None = None
+    """Its reason and its message."""
+
+
+def pool_status(
+    verdict: PoolVerdict, observed: Observed, before: LicensePoolStatus, generation: int, now: float
+) -> tuple[LicensePoolStatus, list[Finding]]:
+    findings, transition = list(_findings(verdict, observed)), verdict.next_transition
+    status = LicensePoolStatus(
+        observed_generation=generation,
+        conditions=conditions(findings, before, generation, now),
+        state=verdict.state,
+        reason=verdict.reason,
+        license=verdict.license,
+        license_id=verdict.grant.entitlement.id if verdict.grant else None,
+        installation_id=observed.installation_id,
+        customer_id=verdict.customer_id,
+        tier=verdict.tier,
+        features=sorted(verdict.features) or None,
+        expires_at=None if verdict.expires_at is None else format_time(verdict.expires_at),
+        next_transition=transition
+        and PoolTransition(state=PoolState(transition.state), at=format_time(transition.at)),
+        usage={
+            name: LimitUsage(used=usage.used, limit=usage.limit, waiting=usage.waiting)
+            for name, usage in observed.usage.items()
+        },
+        usage_summary=_summary(
+            {
+                name: usage
+                for name, usage in observed.usage.items()
+                if name == "replicas" or usage.limit is not None
+            }
+        ),
+        over_limit_since=format_time(min(verdict.over_limit.values())) if verdict.over_limit else None,
+    )
+    events = list(news(findings, before))
+    if (before.state, before.license_id) != (status.state, status.license_id):
+        events.insert(0, replace(findings[0], reason=verdict.state))
+    return status, events
+
+
+def _findings(verdict: PoolVerdict, observed: Observed) -> Iterator[Finding]:
+    state = verdict.state
+    # An Unlicensed pool may be a moment ahead of its License in one GitOps sync.
+    mends_itself = verdict.reason == "Pending" or (state is PoolState.UNLICENSED and not verdict.stopped)
+    calm = state in (PoolState.VALID, PoolState.FREE_TIER)
+    yield from readiness(state.ready, state, verdict.explanation, stalled=not mends_itself, alarming=not calm)
+    yield _expiring(verdict)
+    yield _within_limits(verdict, observed.usage)
+    yield _enforced(verdict, observed)
+    if observed.products_error:
+        message = f"The last good products file stays in force. {observed.products_error}"
+        yield Finding("ProductsValid", False, "ProductsInvalid", message, alarming=True)
+    else:
+        yield Finding("ProductsValid", True, "ProductsLoaded", "The products file is in force.")
+    if observed.clock_fault:
+        yield Finding("ClockInSync", False, *observed.clock_fault, alarming=True)
+    else:
+        yield Finding(
+            "ClockInSync", True, "ClockInSync", "The operator's clock agrees with the API server's."
+        )
+
+
+def _expiring(verdict: PoolVerdict) -> Finding:
+    if verdict.expires_at is None:
+        return Finding("ExpiringSoon", False, "NoLicense", "No license is in force.", announced=False)
+    ends = format_time(verdict.expires_at)
+    if verdict.state is PoolState.WARNING:
+        return Finding("ExpiringSoon", True, "ExpiringSoon", f"Coverage ends at {ends}.", announced=False)
+    if verdict.reason == "Expired":
+        return Finding("ExpiringSoon", True, "Expired", f"Coverage ended at {ends}.", announced=False)
+    return Finding("ExpiringSoon", False, "Covered", f"Coverage lasts until {ends}.", announced=False)
+
+
+def _within_limits(verdict: PoolVerdict, usage: Mapping[str, Usage]) -> Finding:
+    if over := {name: one for name, one in usage.items() if one.over}:
+        message = f"Over the limit: {_summary(over)}. {_consequence(verdict)}"
+        return Finding("WithinLimits", False, "OverLimit", message, alarming=True)
+    if near := {name: one for name, one in usage.items() if one.near_limit}:
+        message = f"Pool {verdict.pool.name!r} uses 90% or more of a limit: {_summary(near)}."
+        return Finding("WithinLimits", True, NEAR_LIMIT, message, alarming=True)
+    return Finding("WithinLimits", True, "WithinLimits", "Usage is within every limit.")
+
+
+def _consequence(verdict: PoolVerdict) -> str:
+    terms = verdict.policy.over_limit if verdict.policy else None
+    if terms is None or not verdict.over_limit or terms.then is OverLimitAction.KEEP:
+        return "What exists stays, and nothing new is admitted."
+    ends = format_time(min(verdict.over_limit.values()) + terms.grace)
+    outcome = "the surplus is stopped" if terms.then is OverLimitAction.TRIM else "the pool is suspended"
+    return f"From {ends} {outcome}. Lower the usage, or apply a license with a higher limit."
+
+
+def _enforced(verdict: PoolVerdict, observed: Observed) -> Finding:
+    if not verdict.stopped:
+        return Finding("Enforced", False, "NotStopped", "Running pods are left to run.", announced=False)
+    if not observed.pods:
+        return Finding("Enforced", True, "PodsGone", "None of the pool's pods is left.")
+    if observed.pods > observed.ownerless_pods:
+        return Finding(
+            "Enforced", False, "Stopping", "Some of the pool's pods are not gone yet.", announced=False
+        )
+    message = (
+        f"Pods with no owner could not come back, so they are never deleted: {observed.pods} still running."
+    )
+    return Finding("Enforced", False, "OwnerlessPods", message, alarming=True)
+
+
+def _summary(usage: Mapping[str, Usage]) -> str:
+    return ", ".join(
+        f"{one.used} {name}" if one.limit is None else f"{one.used}/{one.limit} {name}"
+        for name, one in usage.items()
+    )
