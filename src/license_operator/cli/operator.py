@@ -1,0 +1,122 @@
+"""`licensectl operator`."""
+
+import logging
+import os
+import socket
+import time
+import uuid
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from license_operator import names
+from license_operator.cli.connection import ContextOption
+from license_operator.cli.output import BAD_USAGE, examples, fail
+from license_operator.times import parse_duration
+from license_operator.tokens.quoting import printable
+
+_BIND_ADDRESS = "LICENSE_OPERATOR_BIND_ADDRESS"
+
+
+def register(app: typer.Typer) -> None:
+    app.command(epilog=examples("licensectl operator --products products.yaml --namespace license-system"))(
+        operator
+    )
+
+
+def operator(
+    products: Annotated[
+        Path, typer.Option(metavar="FILE", help="The products file. It is re-read on change.")
+    ],
+    namespace: Annotated[
+        str, typer.Option("--namespace", "-n", help="Where Secrets and the operator's state are.")
+    ],
+    port: Annotated[int, typer.Option(min=1, max=65535, help="For the webhooks, over TLS.")] = 8443,
+    metrics_port: Annotated[int, typer.Option(min=1, max=65535, help="For /healthz and /readyz.")] = 8080,
+    bind_address: Annotated[
+        str, typer.Option(help=f"The address to listen on, or * for all. {_BIND_ADDRESS} overrides it.")
+    ] = "127.0.0.1",
+    name: Annotated[str, typer.Option(help="The name of the chart's Service and webhooks.")] = names.APP,
+    context: ContextOption = None,
+    stop_timeout: Annotated[
+        str,
+        typer.Option(
+            help="How long pods get to start terminating after a scale-down, before they are deleted."
+        ),
+    ] = "60s",
+    not_ready_delay: Annotated[
+        str, typer.Option(help="How long a node is NotReady before it gives its place to a waiting one.")
+    ] = "5m",
+    lease_duration: Annotated[str, typer.Option(help="How long a silent leader keeps the Lease.")] = "15s",
+    shutdown_delay: Annotated[str, typer.Option(help="How long to go on answering after SIGTERM.")] = "5s",
+    clock_interval: Annotated[str, typer.Option(help="How often the latest time is persisted.")] = "1m",
+    certificate_lifetime: Annotated[
+        str, typer.Option(help="Of the webhook certificate, which is renewed after two thirds of it.")
+    ] = "365d",
+    watch_timeout: Annotated[
+        str, typer.Option(help="How long one watch lasts before it is opened again.")
+    ] = "1m",
+    verbose: Annotated[bool, typer.Option("--verbose", help="Also log each waiting pod.")] = False,
+) -> None:
+    """Run the operator, in a pod or against a kubeconfig."""
+    if not products.is_file():
+        fail(f"there is no products file at {products}; give its path with --products", BAD_USAGE)
+
+    import asyncio
+
+    from license_operator import process
+    from license_operator.cluster.login import LoginError
+    from license_operator.operator.settings import Settings
+    from license_operator.rules.enforcement import Waits
+    from license_operator.server.http import ListenError
+
+    settings = Settings(
+        products=products,
+        namespace=namespace,
+        name=name,
+        identity=os.environ.get("POD_NAME") or f"{socket.gethostname()}_{uuid.uuid4().hex[:8]}",
+        context=context,
+        bind_address=os.environ.get(_BIND_ADDRESS) or bind_address,
+        port=port,
+        metrics_port=metrics_port,
+        waits=Waits(_seconds("--stop-timeout", stop_timeout), _seconds("--not-ready-delay", not_ready_delay)),
+        lease_duration=_seconds("--lease-duration", lease_duration, least=2),
+        shutdown_delay=_seconds("--shutdown-delay", shutdown_delay),
+        clock_interval=_seconds("--clock-interval", clock_interval, least=1),
+        certificate_lifetime=_seconds("--certificate-lifetime", certificate_lifetime, least=10),
+        watch_timeout=_seconds("--watch-timeout", watch_timeout, least=1),
+    )
+    _set_up_logging(verbose)
+    try:
+        asyncio.run(process.run(settings))
+    except (LoginError, ListenError) as error:
+        fail(str(error))
+
+
+def _seconds(flag: str, text: str, least: float = 0) -> float:
+    try:
+        seconds = parse_duration(text)
+    except ValueError as error:
+        fail(f"{flag}: {error}", BAD_USAGE)
+    if not least <= seconds <= 3650 * 86400:
+        fail(f"{flag} must be between {least:.0f}s and 3650d", BAD_USAGE)
+    return seconds
+
+
+class _OneLine(logging.Formatter):
+    """Names and messages from the cluster stay text: none can start a line of its own."""
+
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record), 4000)
+
+
+def _set_up_logging(verbose: bool) -> None:
+    handler = logging.StreamHandler()
+    formatter = _OneLine("%(asctime)s.%(msecs)03dZ %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S")
+    formatter.converter = time.gmtime
+    handler.setFormatter(formatter)
+    # Libraries stay at warnings even with --verbose, since their debug lines can hold whole objects.
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.getLogger("license_operator").setLevel(logging.DEBUG if verbose else logging.INFO)
+    logging.getLogger("kopf._cogs.clients").setLevel(logging.CRITICAL)  # It logs every retry of an outage.

@@ -1,0 +1,208 @@
+"""The formats of what the operator stores in its namespace. Each has a version, and must stay readable."""
+
+import base64
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, Self, TypeVar
+
+from pydantic import ValidationError
+
+from license_operator import names
+from license_operator.cluster.api import Object
+from license_operator.resources.common import Model
+from license_operator.rules.memory import History, LicenseKey, Places, PoolMemory, Retirement
+from license_operator.rules.nodes import Node
+from license_operator.rules.objects import Pod, Ref, labels_of
+from license_operator.rules.offers import LastGood
+
+DOCUMENT_KEY = "record.json"
+
+CLOCK = f"{names.APP}-clock"
+HISTORY = f"{names.APP}-history"
+PRODUCTS = f"{names.APP}-last-good-products"
+POOL_PREFIX = f"{names.APP}-pool-"
+REQUEST_PREFIX = f"{names.APP}-request-"
+TOKEN_PREFIX = f"{names.APP}-token-"
+
+
+class Document(Model):
+    """One JSON document in a ConfigMap."""
+
+    version: Literal[1] = 1
+
+    def text(self) -> str:
+        return self.model_dump_json(by_alias=True, exclude_none=True)
+
+
+D = TypeVar("D", bound=Document)
+
+
+class ClockDocument(Document):
+    latest: float
+    resets: int = 0
+    """Counts `licensectl reset-clock`, the one way for `latest` to go back."""
+
+
+class ProductsDocument(Document):
+    content: str
+
+
+class _Retired(Model):
+    product: str
+    id: str
+    by: str
+    at: float
+
+
+class _OverLimit(Model):
+    product: str
+    id: str
+    since: dict[str, float]
+
+
+class HistoryDocument(Document):
+    retired: tuple[_Retired, ...] = ()
+    over_limit: tuple[_OverLimit, ...] = ()
+
+    @classmethod
+    def of(cls, history: History) -> Self:
+        return cls(
+            retired=tuple(
+                _Retired(product=key.product, id=key.id, by=fact.by, at=fact.at)
+                for key, fact in sorted(history.retired.items())
+            ),
+            over_limit=tuple(
+                _OverLimit(product=key.product, id=key.id, since=dict(sorted(since.items())))
+                for key, since in sorted(history.over_limit.items())
+            ),
+        )
+
+    def history(self) -> History:
+        return History(
+            {LicenseKey(one.product, one.id): Retirement(one.by, one.at) for one in self.retired},
+            {LicenseKey(one.product, one.id): one.since for one in self.over_limit},
+        )
+
+
+class PoolDocument(Document):
+    uid: str
+    customer_id: str | None = None
+    unlicensed_since: float | None = None
+    license_stops_at: float | None = None
+    allowance: dict[str, int] | None = None
+    services: tuple[str, ...] = ()
+    nodes: tuple[str, ...] = ()
+    leaving_nodes: tuple[str, ...] = ()
+    lapsed: dict[str, float] | None = None
+
+    @classmethod
+    def of(cls, uid: str, memory: PoolMemory, places: Places) -> Self:
+        allowance = places.allowance
+        return cls(
+            uid=uid,
+            customer_id=memory.customer_id,
+            unlicensed_since=memory.unlicensed_since,
+            license_stops_at=memory.license_stops_at if math.isfinite(memory.license_stops_at) else None,
+            allowance=None
+            if allowance is None
+            else {"/".join(ref): n for ref, n in sorted(allowance.items())},
+            services=tuple("/".join(ref) for ref in sorted(places.services)),
+            nodes=tuple(sorted(places.nodes)),
+            leaving_nodes=tuple(sorted(places.leaving_nodes)),
+            lapsed=dict(sorted(places.lapsed.items())) or None,
+        )
+
+    def memory(self) -> PoolMemory:
+        stops_at = math.inf if self.license_stops_at is None else self.license_stops_at
+        return PoolMemory(self.customer_id, self.unlicensed_since, stops_at)
+
+    def places(self) -> Places:
+        return Places(
+            allowance=None if self.allowance is None else {_ref(key): n for key, n in self.allowance.items()},
+            services=frozenset(map(_ref, self.services)),
+            nodes=frozenset(self.nodes),
+            leaving_nodes=frozenset(self.leaving_nodes),
+            lapsed=self.lapsed or {},
+        )
+
+
+def _ref(text: str) -> Ref:
+    namespace, _, rest = text.partition("/")
+    kind, _, name = rest.partition("/")
+    return Ref(namespace, kind, name)
+
+
+class RequestDocument(Document):
+    """A webhook asks the leader for a place, for a pod that cannot be gated or a node that registers."""
+
+    asked_at: float
+    pod: Pod | None = None
+    node: Node | None = None
+    granted: bool = False
+    borrowed: bool = False
+    denial: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """A ConfigMap of ours."""
+
+    name: str
+    text: str
+
+    def parse(self, document: type[D]) -> D | None:
+        try:
+            return document.model_validate_json(self.text)
+        except ValidationError:
+            return None
+
+
+def read_record(manifest: Object) -> Record:
+    return Record(manifest["metadata"]["name"], (manifest.get("data") or {}).get(DOCUMENT_KEY, ""))
+
+
+def record_manifest(name: str, document: Document, version: str | None = None) -> Object:
+    """With the `version` that was read, writing it is a compare-and-swap."""
+    return {"metadata": own_metadata(name, "state", version), "data": {DOCUMENT_KEY: document.text()}}
+
+
+def own_metadata(name: str, record: str, version: str | None = None) -> Object:
+    labels = {names.RECORD_LABEL: record, "app.kubernetes.io/managed-by": names.APP}
+    return {"name": name, "labels": labels} | ({"resourceVersion": version} if version else {})
+
+
+@dataclass(frozen=True, slots=True)
+class Secret:
+    name: str
+    data: Mapping[str, bytes] = field(repr=False)
+    last_good: LastGood | None = None
+
+
+def read_secret(manifest: Object) -> Secret:
+    data = {key: base64.b64decode(value or "") for key, value in (manifest.get("data") or {}).items()}
+    last_good = None
+    if labels_of(manifest).get(names.RECORD_LABEL) == "token" and data.get("version") == b"1":
+        last_good = LastGood(
+            license=data["license"].decode(),
+            pool=data["pool"].decode(),
+            token=data["token"],
+            entry=json.loads(data["product"]),
+        )
+    return Secret(manifest["metadata"]["name"], data, last_good)
+
+
+def secret_manifest(name: str, record: str, data: Mapping[str, bytes], version: str | None = None) -> Object:
+    encoded = {key: base64.b64encode(value).decode() for key, value in data.items()}
+    return {"metadata": own_metadata(name, record, version), "data": encoded}
+
+
+def last_good_data(kept: LastGood) -> Mapping[str, bytes]:
+    return {
+        "version": b"1",
+        "license": kept.license.encode(),
+        "pool": kept.pool.encode(),
+        "token": kept.token,
+        "product": json.dumps(kept.entry, sort_keys=True).encode(),
+    }

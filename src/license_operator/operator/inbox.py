@@ -1,0 +1,43 @@
+"""How the watches tell the leader what has changed."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Hashable
+from enum import Enum, auto
+from typing import Any
+
+
+class Topic(Enum):
+    VERDICT = auto()
+    """An input of the state machine."""
+    POOL = auto()
+    """A pod or a workload of the pool with this name."""
+    NAMESPACES = auto()
+    NODES = auto()
+    LICENSE_STATUS = auto()
+    POOL_STATUS = auto()
+    RECORD = auto()
+    BINDING = auto()
+    CERTIFICATES = auto()
+    WORKLOAD_LEFT = auto()
+    """A stopped workload that was deleted or lost its pool label."""
+    REQUEST = auto()
+
+
+class Inbox:
+    """On a replica that does not lead it is closed, and what is posted is dropped."""
+
+    def __init__(self) -> None:
+        self.open = False
+        self.wake = asyncio.Event()
+        self._posted: dict[Topic, set[Any]] = defaultdict(set)
+
+    def post(self, topic: Topic, subject: Hashable = None) -> None:
+        if self.open:
+            self._posted[topic].add(subject)
+            self.wake.set()
+
+    def take(self) -> dict[Topic, set[Any]]:
+        posted, self._posted = self._posted, defaultdict(set)
+        self.wake.clear()
+        return posted

@@ -1,0 +1,181 @@
+"""Licenses, pools and their Secrets as this replica knows them, and the verdict on them."""
+
+import asyncio
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from pydantic import ValidationError
+
+from license_operator.cluster.api import Api, Object
+from license_operator.cluster.kinds import LICENSE, POOL, SECRET
+from license_operator.cluster.mirror import Mirror
+from license_operator.cluster.stored import Secret, read_secret
+from license_operator.operator.clock import Clock
+from license_operator.operator.inbox import Inbox, Topic
+from license_operator.operator.products_file import ProductsFile
+from license_operator.operator.records import Records
+from license_operator.operator.settings import Settings
+from license_operator.resources.license import License, LicenseSpec
+from license_operator.resources.pool import LicensePool
+from license_operator.rules.grants import Grant
+from license_operator.rules.judge import judge
+from license_operator.rules.objects import created_at
+from license_operator.rules.offers import LastGood, Source, Verifier
+from license_operator.rules.snapshot import Offer, Pool, Snapshot
+from license_operator.rules.verdicts import Verdict
+from license_operator.tokens.refusal import Reason, Refusal
+
+R = TypeVar("R", License, LicensePool)
+
+
+@dataclass(frozen=True, slots=True)
+class Seen(Generic[R]):
+    name: str
+    uid: str
+    generation: int
+    created: float
+    resource: R
+
+
+def _read(model: type[R], manifest: Object) -> Seen[R]:
+    try:
+        resource = model.model_validate(manifest)
+    except ValidationError:
+        resource = model.model_validate({"spec": manifest["spec"]})  # A status is only ever rewritten.
+    meta = manifest["metadata"]
+    return Seen(meta["name"], meta["uid"], meta["generation"], created_at(manifest), resource)
+
+
+class Licensing:
+    def __init__(self, api: Api, settings: Settings, clock: Clock, records: Records, inbox: Inbox) -> None:
+        self._namespace, self._clock, self._records, self._inbox = settings.namespace, clock, records, inbox
+        self.products = ProductsFile(settings.products, self._invalidate)
+        records.on_products = self.products.fall_back_on
+        self.licenses = Mirror(api, LICENSE.path(), lambda one: _read(License, one), self._license_changed)
+        self.pools = Mirror(api, POOL.path(), lambda one: _read(LicensePool, one), self._pool_changed)
+        not_helm = {"fieldSelector": "type!=helm.sh/release.v1"}
+        self.secrets = Mirror(api, SECRET.path(self._namespace), read_secret, self._secret_changed, not_helm)
+        self.installation_id = ""
+        self._verifier = Verifier({}, "")
+        self._inputs: _Inputs | None = None
+        self._verdict: Verdict | None = None
+        self._judged = (0, 0.0)
+
+    async def refresh(self, max_age: float = 0.0) -> None:
+        """Make sure that no renewal is hidden behind a watch that lags or has gone silent."""
+        await asyncio.gather(
+            *(mirror.refresh(max_age) for mirror in (self.licenses, self.pools, self.secrets))
+        )
+
+    def verdict(self) -> Verdict:
+        """For this instant. It is the same object until an input changes or its deadline comes."""
+        now, records, (revision, judged_at) = self._clock.now(), self._records, self._judged
+        if self._verdict and revision == records.revision and judged_at <= now < self._verdict.deadline:
+            return self._verdict
+        inputs = self._gather()
+        snapshot = Snapshot(
+            products=self.products.products,
+            pools=inputs.pools,
+            offers=inputs.offers,
+            last_good=inputs.last_good,
+            history=records.history,
+            memories={name: memory for name, memory in records.memories.items() if self.remembers(name)},
+        )
+        self._verdict, self._judged = judge(snapshot, now), (records.revision, now)
+        return self._verdict
+
+    def remembers(self, pool: str) -> bool:
+        """Whether what is stored under this name is of the pool that has it now."""
+        seen = self.pools.get(pool)
+        return seen is not None and self._records.pool_uids.get(pool) == seen.uid
+
+    def verify(self, spec: LicenseSpec) -> Grant | Refusal:
+        """For admission: what this License would be told, were it applied."""
+        token = self._token(spec)
+        if isinstance(token, Refusal):
+            return token
+        verifier = Verifier(self.products.products, self.installation_id)
+        return verifier.verify(token, spec.pool, self._gather().pools)
+
+    def tokens_to_keep(self) -> Mapping[str, LastGood]:
+        """By fingerprint, the last good tokens as they should be stored."""
+        keep, inputs = self.verdict().keep, self._gather()
+        tokens = {fingerprint: kept for fingerprint, kept in inputs.stored.items() if fingerprint in keep}
+        for source, offer in zip(inputs.sources, inputs.offers, strict=True):
+            if self.verdict().licenses[source.name].grant and isinstance(source.token, bytes):
+                entry = self.products.products[inputs.pools[source.pool].product].entry
+                tokens[offer.fingerprint] = LastGood(
+                    license=source.name, pool=source.pool, token=source.token, entry=entry
+                )
+        return tokens
+
+    def _gather(self) -> "_Inputs":
+        if self._inputs is None:
+            if self._verifier.products is not self.products.products:
+                self._verifier = Verifier(self.products.products, self.installation_id)
+            verifier = self._verifier
+            verifier.forget_unused()
+            pools = {seen.name: seen.resource.spec.pool(seen.name, seen.created) for seen in self.pools}
+            sources = [
+                Source(
+                    name=seen.name,
+                    pool=seen.resource.spec.pool,
+                    created=seen.created,
+                    token=self._token(seen.resource.spec),
+                )
+                for seen in self.licenses
+            ]
+            kept = {one.last_good.fingerprint: one.last_good for one in self.secrets if one.last_good}
+            offers = [verifier.offer(source, pools) for source in sources]
+            last_good = [verifier.offer_last_good(one, pools) for one in kept.values()]
+            self._inputs = _Inputs(pools, sources, offers, kept, last_good)
+        return self._inputs
+
+    def _token(self, spec: LicenseSpec) -> bytes | Refusal:
+        if (ref := spec.secret_ref) is None:
+            return (spec.token or "").encode(errors="replace")
+        secret = self.secrets.get(ref.name, self._namespace)
+        if secret is None:
+            return Refusal(
+                Reason.SECRET_NOT_FOUND,
+                f"The Secret that spec.secretRef names is not in the namespace {self._namespace!r}. "
+                "Create it there: the operator reads no other namespace.",
+            )
+        if ref.key not in secret.data:
+            keys = ", ".join(map(repr, sorted(secret.data)[:5])) or "no keys"
+            return Refusal(
+                Reason.SECRET_NOT_FOUND,
+                f"The Secret {secret.name!r} lacks the key that spec.secretRef.key names. "
+                f"It has {keys}. Put the license under that key, or correct spec.secretRef.key.",
+            )
+        return secret.data[ref.key]
+
+    def _invalidate(self) -> None:
+        self._inputs = self._verdict = None
+        self._inbox.post(Topic.VERDICT)
+
+    def _license_changed(self, old: Seen[License] | None, new: Seen[License] | None) -> None:
+        self._resource_changed(old, new, Topic.LICENSE_STATUS)
+
+    def _pool_changed(self, old: Seen[LicensePool] | None, new: Seen[LicensePool] | None) -> None:
+        self._resource_changed(old, new, Topic.POOL_STATUS)
+
+    def _resource_changed(self, old: Seen[R] | None, new: Seen[R] | None, status: Topic) -> None:
+        if not (old and new and (old.uid, old.generation) == (new.uid, new.generation)):
+            self._invalidate()
+        if new:
+            self._inbox.post(status, new.name)
+
+    def _secret_changed(self, old: Secret | None, new: Secret | None) -> None:
+        self._invalidate()
+        self._inbox.post(Topic.CERTIFICATES)
+
+
+@dataclass(frozen=True, slots=True)
+class _Inputs:
+    pools: Mapping[str, Pool]
+    sources: list[Source]
+    offers: list[Offer]
+    stored: Mapping[str, LastGood]
+    last_good: list[Offer]

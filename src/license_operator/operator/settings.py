@@ -1,0 +1,25 @@
+"""How one operator process is set up."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from license_operator.rules.enforcement import Waits
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    products: Path
+    namespace: str
+    name: str
+    """Of the release's Service, Deployment, webhook configurations and admission policy."""
+    identity: str
+    context: str | None
+    bind_address: str
+    port: int
+    metrics_port: int
+    waits: Waits
+    lease_duration: float
+    shutdown_delay: float
+    clock_interval: float
+    certificate_lifetime: float
+    watch_timeout: float

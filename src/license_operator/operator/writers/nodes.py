@@ -1,0 +1,61 @@
+"""Puts the label of a pool on its enrolled nodes, and takes it off the others."""
+
+from collections.abc import Awaitable, Callable
+
+from license_operator import names
+from license_operator.cluster.api import ApiError
+from license_operator.cluster.events import Subject
+from license_operator.cluster.kinds import NODE
+from license_operator.operator.writers.queue import Queue
+from license_operator.operator.writers.term import Term
+from license_operator.rules.nodes import Enrolment, Node
+
+
+class NodeWriter:
+    def __init__(self, term: Term, saved: Callable[[], Awaitable[None]]) -> None:
+        self._term, self._saved, self._mirror = term, saved, term.store.inventory.node_mirror
+        self.unlabelling = Queue("unlabelling a node", self._unlabel, workers=8)
+        self.labelling = Queue("labelling a node", self._label, workers=8)
+
+    def review(self, pool: str, enrolment: Enrolment) -> None:
+        for node in self._mirror:
+            if (wanted := _correction(pool, node, enrolment)) is not None:
+                (self.labelling if wanted else self.unlabelling).add((pool, node.name))
+
+    async def _label(self, key: tuple[str, str]) -> None:
+        await self.unlabelling.attempted()  # A place is given up before it is taken.
+        await self._correct(*key, wanted=True)
+
+    async def _unlabel(self, key: tuple[str, str]) -> None:
+        await self._correct(*key, wanted=False)
+
+    async def _correct(self, pool: str, name: str, *, wanted: bool) -> None:
+        await self._saved()
+        enforcement, node = self._term.enforcement(pool), self._mirror.get(name)
+        if not (node and enforcement and enforcement.enrolment):
+            return
+        if _correction(pool, node, enforcement.enrolment) is not wanted:
+            return
+        patch = {
+            "metadata": {"uid": node.uid, "labels": {names.enrolled_label(pool): "true" if wanted else None}}
+        }
+        subject, say = Subject(NODE, name, node.uid), self._term.events.say
+        try:
+            self._mirror.observe(await self._term.api.patch(NODE.path(name=name), patch))
+        except ApiError as error:
+            if error.status == 404:
+                return
+            if error.about_the_object:
+                message = f"Setting its label for pool {pool!r} was refused, and will be tried again: {error}"
+                say(subject, "EnrolmentFailed", message, warning=True, once=True)
+            raise
+        if wanted:
+            say(subject, "Enrolled", f"Enrolled in pool {pool!r}.")
+        else:
+            say(subject, "NotEnrolled", f"It has no place in pool {pool!r}, so the label was removed.")
+
+
+def _correction(pool: str, node: Node, enrolment: Enrolment) -> bool | None:
+    """Whether the label has to be set or removed, or None when it is right."""
+    label, wanted = node.labels.get(names.enrolled_label(pool)), node.name in enrolment.labelled
+    return None if label == ("true" if wanted else None) else wanted

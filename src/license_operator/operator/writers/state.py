@@ -1,0 +1,97 @@
+"""Saves what has to survive a restart: the clock, history, pools' memory and the fail-closed binding."""
+
+import asyncio
+from collections.abc import Iterator
+
+from license_operator.cluster import stored
+from license_operator.cluster.kinds import BINDING, CONFIG_MAP
+from license_operator.cluster.stored import ClockDocument, Document
+from license_operator.operator.installation import binding_manifest
+from license_operator.operator.writers.queue import Queue
+from license_operator.operator.writers.term import Term
+from license_operator.rules.memory import History, Places
+
+_DOCUMENTS: dict[str, type[Document]] = {
+    stored.CLOCK: ClockDocument,
+    stored.HISTORY: stored.HistoryDocument,
+    stored.PRODUCTS: stored.ProductsDocument,
+}
+
+
+class StateWriter:
+    def __init__(self, term: Term) -> None:
+        self._term, self._store = term, term.store
+        self._clock_due = 0.0
+        self._saving_clock = asyncio.Lock()
+        self.records = Queue("saving a ConfigMap", self._save, workers=4)
+        self.binding: Queue[None] = Queue("updating the fail-closed binding", self._bind, workers=1)
+
+    def names(self) -> Iterator[str]:
+        yield from _DOCUMENTS
+        yield from (record.name for record in self._store.records.mirror)
+
+    def time_has_mattered(self) -> None:
+        """Something was decided by the present time, so no later evaluation may be before it."""
+        self._clock_due = self._store.clock.now()
+        self.records.add(stored.CLOCK)
+
+    async def saved(self) -> None:
+        await self.records.attempted()
+        await self.binding.attempted()
+
+    async def _save(self, name: str) -> None:
+        # The clock goes first: a record dated after it would be taken for the trace of a wrong clock.
+        await self._save_clock()
+        if name == stored.CLOCK:
+            self.records.add(name, self._store.settings.clock_interval)
+        elif document := self._document(name):
+            await self._write(name, document)
+        elif name.startswith(stored.POOL_PREFIX) and self._record(name):
+            await self._term.api.delete(CONFIG_MAP.path(self._store.settings.namespace, name))
+
+    async def _save_clock(self) -> None:
+        async with self._saving_clock:
+            clock, record = self._store.clock, self._record(stored.CLOCK)
+            saved, now = record and record.parse(ClockDocument), clock.now()
+            stale = not saved or now - saved.latest >= self._store.settings.clock_interval * 0.9
+            if stale or (saved and saved.latest < min(self._clock_due, now)):
+                await self._write(stored.CLOCK, ClockDocument(latest=now, resets=clock.resets))
+
+    def _document(self, name: str) -> Document | None:
+        records, licensing = self._store.records, self._store.licensing
+        if name == stored.HISTORY and (records.history != History() or self._record(name)):
+            return stored.HistoryDocument.of(records.history)
+        if name == stored.PRODUCTS and licensing.products.content is not None:
+            return stored.ProductsDocument(content=licensing.products.content)
+        pool = name.removeprefix(stored.POOL_PREFIX)
+        if pool != name and pool in records.memories:
+            places = records.places.get(pool, Places())
+            return stored.PoolDocument.of(records.pool_uids[pool], records.memories[pool], places)
+        return None
+
+    def _record(self, name: str) -> stored.Record | None:
+        return self._store.records.mirror.get(name, self._store.settings.namespace)
+
+    async def _write(self, name: str, document: Document) -> None:
+        mirror, namespace, api = self._store.records.mirror, self._store.settings.namespace, self._term.api
+        record = self._record(name)
+        manifest = stored.record_manifest(name, document, mirror.version(name, namespace))
+        if record is None:
+            mirror.observe(await api.apply(CONFIG_MAP.path(namespace, name), CONFIG_MAP.typed(manifest)))
+        elif record.text != document.text():
+            if record.parse(type(document)) is None:
+                manifest["data"]["unreadable.json"] = record.text  # A person may yet make sense of it.
+            mirror.observe(await api.patch(CONFIG_MAP.path(namespace, name), manifest))
+
+    async def _bind(self, _: None) -> None:
+        installation, api = self._store.installation, self._term.api
+        name, pools = installation.name, self._store.licensing.verdict().pools
+        blocked = frozenset(pool for pool, verdict in pools.items() if verdict.state.blocked)
+        policy_uid = installation.policy.get(name)
+        if policy_uid is None or installation.binding.get(name) == (blocked or None):
+            return
+        if blocked:
+            manifest = binding_manifest(name, policy_uid, blocked)
+            installation.binding.observe(await api.apply(BINDING.path(name=name), manifest))
+        else:
+            await api.delete(BINDING.path(name=name))

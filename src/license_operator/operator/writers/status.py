@@ -1,0 +1,71 @@
+"""Writes the status of Licenses and pools when it changes, with an Event for each change that matters."""
+
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from license_operator.cluster.api import ApiError
+from license_operator.cluster.events import Subject
+from license_operator.cluster.kinds import LICENSE, POOL, Kind
+from license_operator.cluster.mirror import Mirror
+from license_operator.operator.licensing import Seen
+from license_operator.operator.writers.queue import Queue
+from license_operator.operator.writers.term import Term
+from license_operator.resources.common import Status
+from license_operator.resources.conditions import Finding
+from license_operator.resources.license_status import license_status
+from license_operator.resources.pool_status import Observed, pool_status
+
+
+class StatusWriter:
+    """`saved` waits for stored state, so that whatever a status announces also survives a restart."""
+
+    def __init__(self, term: Term, saved: Callable[[], Awaitable[None]]) -> None:
+        self._term, self._licensing, self._saved = term, term.store.licensing, saved
+        self.licenses = Queue("writing a License's status", self._write_license, workers=8)
+        self.pools = Queue("writing a pool's status", self._write_pool, workers=4)
+
+    async def _write_license(self, name: str) -> None:
+        self._term.settle()
+        seen, verdict = self._licensing.licenses.get(name), self._licensing.verdict().licenses.get(name)
+        if seen and verdict:
+            now = self._term.store.clock.wall()
+            status, news = license_status(verdict, seen.resource.status, seen.generation, now)
+            await self._write(LICENSE, self._licensing.licenses, seen, status, news)
+
+    async def _write_pool(self, name: str) -> None:
+        enforcement, seen = self._term.enforcement(name), self._licensing.pools.get(name)
+        if not (seen and enforcement and (verdict := enforcement.verdict)):
+            return
+        licensing, clock, census = self._licensing, self._term.store.clock, enforcement.census
+        product = licensing.products.products.get(verdict.pool.product)
+        observed = Observed(
+            installation_id=(product and product.installation_id) or licensing.installation_id,
+            usage=enforcement.usage(),
+            pods=census.total.active + census.total.unseen,
+            ownerless_pods=len(census.ownerless),
+            products_error=licensing.products.error,
+            clock_fault=clock.fault(),
+        )
+        status, news = pool_status(verdict, observed, seen.resource.status, seen.generation, clock.wall())
+        await self._write(POOL, licensing.pools, seen, status, news)
+
+    async def _write(
+        self, kind: Kind, mirror: Mirror[Any], seen: Seen[Any], status: Status, news: list[Finding]
+    ) -> None:
+        if (manifest := status.manifest()) == seen.resource.status.manifest():
+            return
+        await self._saved()
+        steps = [
+            {"op": "test", "path": "/metadata/uid", "value": seen.uid},
+            {"op": "add", "path": "/status", "value": manifest},
+        ]
+        try:
+            mirror.observe(await self._term.api.patch(f"{kind.path(name=seen.name)}/status", steps, "json"))
+        except ApiError as error:
+            if error.status != 404:
+                raise
+            await mirror.refresh()
+            return
+        for finding in news:
+            subject = Subject(kind, seen.name, seen.uid)
+            self._term.events.say(subject, finding.reason, finding.message, warning=finding.alarming)

@@ -1,0 +1,109 @@
+"""The two listeners of a replica: webhooks over TLS, and health checks in plain HTTP."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+
+import orjson
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from license_operator.cluster.api import ApiError, Object
+from license_operator.operator.store import Store
+from license_operator.server.admission import Webhooks
+from license_operator.server.tls import ServingCertificate
+
+logger = logging.getLogger(__name__)
+
+MAX_REVIEW = 8 * 2**20
+"""The API server takes objects of up to 3 MiB, and a review holds two."""
+
+
+class ListenError(Exception):
+    pass
+
+
+class Server:
+    def __init__(self, store: Store, stopping: asyncio.Event) -> None:
+        self._store, self._stopping = store, stopping
+        self._certificate = ServingCertificate()
+        self._was_ready = False
+        self._runners: list[web.AppRunner] = []
+
+    async def start(self) -> None:
+        settings, webhooks = self._store.settings, Webhooks(self._store)
+        secure = web.Application(client_max_size=MAX_REVIEW)
+        for path, webhook in {
+            "/mutate/pods": webhooks.gate_pod,
+            "/validate/pods": webhooks.check_pod,
+            "/validate/nodes": webhooks.check_node,
+            "/validate/workloads": webhooks.check_workload,
+            "/validate/licenses": webhooks.check_license,
+        }.items():
+            secure.router.add_post(path, self._reviewing(webhook))
+        plain = web.Application()
+        plain.add_routes([web.get("/healthz", self._live), web.get("/readyz", self._ready)])
+        host = None if settings.bind_address == "*" else settings.bind_address
+        for app, port, tls in (
+            (secure, settings.port, self._certificate.context),
+            (plain, settings.metrics_port, None),
+        ):
+            self._runners.append(runner := web.AppRunner(app, access_log=None, shutdown_timeout=10))
+            await runner.setup()
+            try:
+                await web.TCPSite(runner, host, port, ssl_context=tls, backlog=1024).start()
+            except OSError as error:
+                raise ListenError(
+                    f"cannot listen on {settings.bind_address} port {port}: {error.strerror}; "
+                    "change --bind-address, --port or --metrics-port"
+                ) from None
+
+    async def follow_certificate(self) -> None:
+        while True:
+            self._certificate.update(self._store.tls)
+            await asyncio.sleep(0.5 if self._certificate.loaded else 0.05)
+
+    async def stop(self) -> None:
+        for runner in self._runners:
+            await runner.cleanup()
+
+    def _reviewing(self, webhook: Callable[[Object], Awaitable[Object]]) -> Handler:
+        async def handle(http: web.Request) -> web.Response:
+            if not self._store.synced.is_set():
+                raise web.HTTPServiceUnavailable(text="The operator has not read the cluster yet.")
+            try:
+                request = orjson.loads(await http.read())["request"]
+                answer = {"uid": request["uid"], **await webhook(request)}
+            except (orjson.JSONDecodeError, KeyError, TypeError, AttributeError) as error:
+                # The error's own text could quote the object, and so a token.
+                logger.warning("Cannot read a review sent to %s (%s).", http.path, type(error).__name__)
+                raise web.HTTPBadRequest(text="Expected an AdmissionReview of admission.k8s.io/v1.") from None
+            except (ApiError, TimeoutError) as error:
+                logger.warning(
+                    "Cannot decide a review sent to %s: %s", http.path, str(error) or "no leader answered"
+                )
+                raise web.HTTPServiceUnavailable(text="The operator cannot decide just now.") from None
+            review = {"apiVersion": "admission.k8s.io/v1", "kind": "AdmissionReview", "response": answer}
+            response = web.Response(body=orjson.dumps(review), content_type="application/json")
+            if self._stopping.is_set():
+                response.force_close()  # The API server's next call then goes to another replica.
+            return response
+
+        return handle
+
+    async def _live(self, _: web.Request) -> web.Response:
+        if self._store.deaf:
+            raise web.HTTPServiceUnavailable(text="A watch has gone silent while the API server answers.\n")
+        return web.Response(text="ok\n")
+
+    async def _ready(self, _: web.Request) -> web.Response:
+        store = self._store
+        if self._stopping.is_set():
+            raise web.HTTPServiceUnavailable(text="Shutting down.\n")
+        if not store.synced.is_set():
+            raise web.HTTPServiceUnavailable(text="Still reading the cluster.\n")
+        # Checked only at the start: in a renewal the bundles differ for a moment, and no call fails.
+        if not (self._was_ready or (self._certificate.loaded and store.tls_is_trusted)):
+            raise web.HTTPServiceUnavailable(text="Waiting for the leader to make the webhook certificate.\n")
+        self._was_ready = True
+        return web.Response(text="ok\n")

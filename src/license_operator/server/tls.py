@@ -1,0 +1,43 @@
+"""The serving certificate, swapped in place so that a renewal drops no connection."""
+
+import logging
+import os
+import ssl
+import tempfile
+
+from license_operator.cluster.certificates import CERTIFICATE, KEY, Material
+
+logger = logging.getLogger(__name__)
+
+
+class ServingCertificate:
+    def __init__(self) -> None:
+        self.context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        self.context.minimum_version = ssl.TLSVersion.TLSv1_2
+        self.loaded = False
+        self._seen = b""
+
+    def update(self, material: Material) -> None:
+        pem = material.get(CERTIFICATE, b"") + material.get(KEY, b"")
+        if not pem or pem == self._seen:
+            return
+        self._seen = pem
+        try:
+            _load(ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), pem)  # A failed load would spoil the one in use.
+        except ssl.SSLError:
+            logger.warning("The TLS Secret holds no usable certificate, so the last one stays in use.")
+            return
+        _load(self.context, pem)
+        self.loaded = True
+
+
+def _load(context: ssl.SSLContext, pem: bytes) -> None:
+    """`ssl` reads only files. On Linux the key goes through memory, as a pod has nowhere to write."""
+    if hasattr(os, "memfd_create"):
+        with os.fdopen(os.memfd_create("tls"), "wb", buffering=0) as memory:
+            memory.write(pem)
+            context.load_cert_chain(f"/proc/self/fd/{memory.fileno()}")
+    else:
+        with tempfile.NamedTemporaryFile(buffering=0) as file:
+            file.write(pem)
+            context.load_cert_chain(file.name)
