@@ -1,0 +1,9 @@
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: {{ include "license-operator.name" . }}-products
+  namespace: {{ .Release.Namespace | quote }}
+  labels: {{- include "license-operator.labels" . | nindent 4 }}
+data:
+  products.yaml: |
+    {{- dict "products" (.Values.products | default list) | toYaml | nindent 4 }}
