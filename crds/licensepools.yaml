@@ -75,6 +75,7 @@ spec:
               customerId:
                 type: string
                 description: The customer whose licenses it takes. By default, that of the first one.
+                nullable: true
               namespaceSelector:
                 properties:
                   matchLabels:
@@ -82,6 +83,7 @@ spec:
                       type: string
                     type: object
                     description: Labels that must all be present.
+                    nullable: true
                   matchExpressions:
                     items:
                       properties:
@@ -101,12 +103,18 @@ spec:
                             type: string
                           type: array
                           description: For In and NotIn.
+                          nullable: true
                       required: &id002
                       - key
                       - operator
                       type: object
+                      x-kubernetes-validations: &id003
+                      - message: In and NotIn need values, and the other operators take none
+                        rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                    maxItems: 64
                     type: array
                     description: Requirements that must all hold.
+                    nullable: true
                 type: object
                 description: The namespaces that may draw on it. Empty means all.
                 default: {}
@@ -116,26 +124,32 @@ spec:
                     minimum: 0
                     type: integer
                     description: Users.
+                    nullable: true
                   nodes:
                     minimum: 0
                     type: integer
                     description: Enrolled nodes.
+                    nullable: true
                   services:
                     minimum: 0
                     type: integer
                     description: Deployments, StatefulSets, DaemonSets and CronJobs.
+                    nullable: true
                   replicas:
                     minimum: 0
                     type: integer
                     description: Pods that are admitted and not finished.
+                    nullable: true
                   tenants:
                     minimum: 0
                     type: integer
                     description: Tenants.
+                    nullable: true
                   credits:
                     minimum: 0
                     type: integer
                     description: Live runtime licenses.
+                    nullable: true
                 type: object
                 description: Limits of your own, which only lower the license's.
                 default: {}
@@ -148,6 +162,7 @@ spec:
                           type: string
                         type: object
                         description: Labels that must all be present.
+                        nullable: true
                       matchExpressions:
                         items:
                           properties:
@@ -163,10 +178,14 @@ spec:
                                 type: string
                               type: array
                               description: For In and NotIn.
+                              nullable: true
                           required: *id002
                           type: object
+                          x-kubernetes-validations: *id003
+                        maxItems: 64
                         type: array
                         description: Requirements that must all hold.
+                        nullable: true
                     type: object
                     description: The nodes that may enrol. Empty means all without the control-plane taint.
                     default: {}
@@ -228,6 +247,7 @@ spec:
                 - key
                 type: object
                 description: A Secret with the vendor's signed revocation list. This release does not read it.
+                nullable: true
             required:
             - product
             type: object
@@ -277,8 +297,9 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+                nullable: true
               state:
-                enum: &id003
+                enum: &id004
                 - Valid
                 - Warning
                 - Grace
@@ -289,37 +310,46 @@ spec:
                 - FreeTier
                 type: string
                 description: What its licenses allow now.
+                nullable: true
               reason:
                 type: string
                 description: Why it is in that state.
+                nullable: true
               license:
                 type: string
                 description: The name of the License in force.
+                nullable: true
               licenseId:
                 type: string
                 description: The id of the license in force.
+                nullable: true
               installationId:
                 type: string
                 description: What a vendor binds a license to.
+                nullable: true
               customerId:
                 type: string
                 description: The customer whose licenses it takes.
+                nullable: true
               tier:
                 type: string
                 description: The tier in force.
+                nullable: true
               features:
                 items:
                   type: string
                 type: array
                 description: The features in force, add-ons included.
+                nullable: true
               expiresAt:
                 format: date-time
                 type: string
                 description: The end of unbroken coverage, renewals included.
+                nullable: true
               nextTransition:
                 properties:
                   state:
-                    enum: *id003
+                    enum: *id004
                     type: string
                     description: The state that comes next.
                   at:
@@ -331,6 +361,7 @@ spec:
                 - at
                 type: object
                 description: The next change of state.
+                nullable: true
               usage:
                 additionalProperties:
                   properties:
@@ -340,6 +371,7 @@ spec:
                     limit:
                       type: integer
                       description: The limit that applies; absent when there is none.
+                      nullable: true
                     waiting:
                       description: How many wait for a place.
                       type: integer
@@ -349,13 +381,16 @@ spec:
                   type: object
                 type: object
                 description: Usage by limit.
+                nullable: true
               usageSummary:
                 type: string
                 description: The usage on one line.
+                nullable: true
               overLimitSince:
                 format: date-time
                 type: string
                 description: When it went over a limit of the vendor's.
+                nullable: true
             type: object
             description: What the operator found.
             default:

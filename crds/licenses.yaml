@@ -76,6 +76,7 @@ spec:
               token:
                 type: string
                 description: The license itself. Everyone who can read Licenses can read it.
+                nullable: true
               secretRef:
                 properties:
                   name:
@@ -93,6 +94,7 @@ spec:
                 - name
                 type: object
                 description: The Secret that holds the license.
+                nullable: true
             type: object
             x-kubernetes-validations:
             - message: set exactly one of token and secretRef
@@ -143,6 +145,7 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+                nullable: true
               state:
                 enum: &id001
                 - Pending
@@ -156,36 +159,45 @@ spec:
                 - Invalid
                 type: string
                 description: The state of the token that it holds now.
+                nullable: true
               licenseId:
                 type: string
                 description: The id that the vendor gave it.
+                nullable: true
               customer:
                 type: string
                 description: The customer's name, or else the id.
+                nullable: true
               tier:
                 type: string
                 description: The licensed tier.
+                nullable: true
               keyId:
                 type: string
                 description: The product key that verified it.
+                nullable: true
               notBefore:
                 format: date-time
                 type: string
                 description: When it starts.
+                nullable: true
               expiresAt:
                 format: date-time
                 type: string
                 description: When it expires.
+                nullable: true
               limits:
                 additionalProperties:
                   type: integer
                 type: object
                 description: Signed limits. An absent one is unlimited.
+                nullable: true
               features:
                 items:
                   type: string
                 type: array
                 description: Licensed features; * is every feature.
+                nullable: true
               nextTransition:
                 properties:
                   state:
@@ -201,6 +213,7 @@ spec:
                 - at
                 type: object
                 description: The next change of state.
+                nullable: true
               lastGood:
                 properties:
                   licenseId:
@@ -220,6 +233,7 @@ spec:
                 - expiresAt
                 type: object
                 description: An earlier token that goes on while this one is refused or has not started.
+                nullable: true
             type: object
             description: What the operator found.
             default:

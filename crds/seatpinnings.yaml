@@ -61,6 +61,7 @@ spec:
                   type: string
                 type: array
                 description: Users who keep their seats first, in this order.
+                nullable: true
               users:
                 items:
                   properties:
@@ -90,15 +91,18 @@ spec:
                       format: date-time
                       type: string
                       description: Older users come first when seats are trimmed.
+                      nullable: true
                     expiresAt:
                       format: date-time
                       type: string
                       description: When an invitation lapses.
+                      nullable: true
                   required:
                   - id
                   type: object
                 type: array
                 description: The declared users.
+                nullable: true
               rosterRefs:
                 items:
                   properties:
@@ -118,6 +122,7 @@ spec:
                   type: object
                 type: array
                 description: ConfigMaps with more users, as CSV, JSON or YAML.
+                nullable: true
             type: object
             description: The users and the pins.
           status:
@@ -165,29 +170,37 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+                nullable: true
               limit:
                 type: integer
                 description: The seats in force; absent when unlimited.
+                nullable: true
               active:
                 type: integer
                 description: Active users.
+                nullable: true
               invited:
                 type: integer
                 description: Invitations that have not lapsed.
+                nullable: true
               admitted:
                 type: integer
                 description: Users who are let in.
+                nullable: true
               blocked:
                 type: integer
                 description: Users who are kept out for want of a seat.
+                nullable: true
               remaining:
                 type: integer
                 description: Free seats; absent when unlimited.
+                nullable: true
               blockedSample:
                 items:
                   type: string
                 type: array
                 description: The ids of some blocked users.
+                nullable: true
             type: object
             description: What the operator found.
             default:

@@ -78,6 +78,7 @@ spec:
               token:
                 type: string
                 description: The license itself. Everyone who can read Licenses can read it.
+                nullable: true
               secretRef:
                 properties:
                   name:
@@ -95,6 +96,7 @@ spec:
                 - name
                 type: object
                 description: The Secret that holds the license.
+                nullable: true
             type: object
             x-kubernetes-validations:
             - message: set exactly one of token and secretRef
@@ -145,6 +147,7 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+                nullable: true
               state:
                 enum: &id001
                 - Pending
@@ -158,36 +161,45 @@ spec:
                 - Invalid
                 type: string
                 description: The state of the token that it holds now.
+                nullable: true
               licenseId:
                 type: string
                 description: The id that the vendor gave it.
+                nullable: true
               customer:
                 type: string
                 description: The customer's name, or else the id.
+                nullable: true
               tier:
                 type: string
                 description: The licensed tier.
+                nullable: true
               keyId:
                 type: string
                 description: The product key that verified it.
+                nullable: true
               notBefore:
                 format: date-time
                 type: string
                 description: When it starts.
+                nullable: true
               expiresAt:
                 format: date-time
                 type: string
                 description: When it expires.
+                nullable: true
               limits:
                 additionalProperties:
                   type: integer
                 type: object
                 description: Signed limits. An absent one is unlimited.
+                nullable: true
               features:
                 items:
                   type: string
                 type: array
                 description: Licensed features; * is every feature.
+                nullable: true
               nextTransition:
                 properties:
                   state:
@@ -203,6 +215,7 @@ spec:
                 - at
                 type: object
                 description: The next change of state.
+                nullable: true
               lastGood:
                 properties:
                   licenseId:
@@ -222,6 +235,7 @@ spec:
                 - expiresAt
                 type: object
                 description: An earlier token that goes on while this one is refused or has not started.
+                nullable: true
             type: object
             description: What the operator found.
             default:
@@ -308,6 +322,7 @@ spec:
               customerId:
                 type: string
                 description: The customer whose licenses it takes. By default, that of the first one.
+                nullable: true
               namespaceSelector:
                 properties:
                   matchLabels:
@@ -315,6 +330,7 @@ spec:
                       type: string
                     type: object
                     description: Labels that must all be present.
+                    nullable: true
                   matchExpressions:
                     items:
                       properties:
@@ -334,12 +350,18 @@ spec:
                             type: string
                           type: array
                           description: For In and NotIn.
+                          nullable: true
                       required: &id002
                       - key
                       - operator
                       type: object
+                      x-kubernetes-validations: &id003
+                      - message: In and NotIn need values, and the other operators take none
+                        rule: (self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)
+                    maxItems: 64
                     type: array
                     description: Requirements that must all hold.
+                    nullable: true
                 type: object
                 description: The namespaces that may draw on it. Empty means all.
                 default: {}
@@ -349,26 +371,32 @@ spec:
                     minimum: 0
                     type: integer
                     description: Users.
+                    nullable: true
                   nodes:
                     minimum: 0
                     type: integer
                     description: Enrolled nodes.
+                    nullable: true
                   services:
                     minimum: 0
                     type: integer
                     description: Deployments, StatefulSets, DaemonSets and CronJobs.
+                    nullable: true
                   replicas:
                     minimum: 0
                     type: integer
                     description: Pods that are admitted and not finished.
+                    nullable: true
                   tenants:
                     minimum: 0
                     type: integer
                     description: Tenants.
+                    nullable: true
                   credits:
                     minimum: 0
                     type: integer
                     description: Live runtime licenses.
+                    nullable: true
                 type: object
                 description: Limits of your own, which only lower the license's.
                 default: {}
@@ -381,6 +409,7 @@ spec:
                           type: string
                         type: object
                         description: Labels that must all be present.
+                        nullable: true
                       matchExpressions:
                         items:
                           properties:
@@ -396,10 +425,14 @@ spec:
                                 type: string
                               type: array
                               description: For In and NotIn.
+                              nullable: true
                           required: *id002
                           type: object
+                          x-kubernetes-validations: *id003
+                        maxItems: 64
                         type: array
                         description: Requirements that must all hold.
+                        nullable: true
                     type: object
                     description: The nodes that may enrol. Empty means all without the control-plane taint.
                     default: {}
@@ -461,6 +494,7 @@ spec:
                 - key
                 type: object
                 description: A Secret with the vendor's signed revocation list. This release does not read it.
+                nullable: true
             required:
             - product
             type: object
@@ -510,8 +544,9 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+                nullable: true
               state:
-                enum: &id003
+                enum: &id004
                 - Valid
                 - Warning
                 - Grace
@@ -522,37 +557,46 @@ spec:
                 - FreeTier
                 type: string
                 description: What its licenses allow now.
+                nullable: true
               reason:
                 type: string
                 description: Why it is in that state.
+                nullable: true
               license:
                 type: string
                 description: The name of the License in force.
+                nullable: true
               licenseId:
                 type: string
                 description: The id of the license in force.
+                nullable: true
               installationId:
                 type: string
                 description: What a vendor binds a license to.
+                nullable: true
               customerId:
                 type: string
                 description: The customer whose licenses it takes.
+                nullable: true
               tier:
                 type: string
                 description: The tier in force.
+                nullable: true
               features:
                 items:
                   type: string
                 type: array
                 description: The features in force, add-ons included.
+                nullable: true
               expiresAt:
                 format: date-time
                 type: string
                 description: The end of unbroken coverage, renewals included.
+                nullable: true
               nextTransition:
                 properties:
                   state:
-                    enum: *id003
+                    enum: *id004
                     type: string
                     description: The state that comes next.
                   at:
@@ -564,6 +608,7 @@ spec:
                 - at
                 type: object
                 description: The next change of state.
+                nullable: true
               usage:
                 additionalProperties:
                   properties:
@@ -573,6 +618,7 @@ spec:
                     limit:
                       type: integer
                       description: The limit that applies; absent when there is none.
+                      nullable: true
                     waiting:
                       description: How many wait for a place.
                       type: integer
@@ -582,13 +628,16 @@ spec:
                   type: object
                 type: object
                 description: Usage by limit.
+                nullable: true
               usageSummary:
                 type: string
                 description: The usage on one line.
+                nullable: true
               overLimitSince:
                 format: date-time
                 type: string
                 description: When it went over a limit of the vendor's.
+                nullable: true
             type: object
             description: What the operator found.
             default:
@@ -664,6 +713,7 @@ spec:
                   type: string
                 type: array
                 description: Users who keep their seats first, in this order.
+                nullable: true
               users:
                 items:
                   properties:
@@ -693,15 +743,18 @@ spec:
                       format: date-time
                       type: string
                       description: Older users come first when seats are trimmed.
+                      nullable: true
                     expiresAt:
                       format: date-time
                       type: string
                       description: When an invitation lapses.
+                      nullable: true
                   required:
                   - id
                   type: object
                 type: array
                 description: The declared users.
+                nullable: true
               rosterRefs:
                 items:
                   properties:
@@ -721,6 +774,7 @@ spec:
                   type: object
                 type: array
                 description: ConfigMaps with more users, as CSV, JSON or YAML.
+                nullable: true
             type: object
             description: The users and the pins.
           status:
@@ -768,29 +822,37 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+                nullable: true
               limit:
                 type: integer
                 description: The seats in force; absent when unlimited.
+                nullable: true
               active:
                 type: integer
                 description: Active users.
+                nullable: true
               invited:
                 type: integer
                 description: Invitations that have not lapsed.
+                nullable: true
               admitted:
                 type: integer
                 description: Users who are let in.
+                nullable: true
               blocked:
                 type: integer
                 description: Users who are kept out for want of a seat.
+                nullable: true
               remaining:
                 type: integer
                 description: Free seats; absent when unlimited.
+                nullable: true
               blockedSample:
                 items:
                   type: string
                 type: array
                 description: The ids of some blocked users.
+                nullable: true
             type: object
             description: What the operator found.
             default:

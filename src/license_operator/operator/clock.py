@@ -57,8 +57,9 @@ class Clock:
                 "`licensectl reset-clock`."
             )
         if skew := self._skew():
+            side = "ahead of" if skew > 0 else "behind"
             return "ClockSkew", (
-                f"The operator's clock is more than 5m {'ahead of' if skew > 0 else 'behind'} the API server's, "
+                f"The operator's clock is more than 5m {side} the API server's, "
                 "which is used instead. Check time synchronisation on the operator's node."
             )
         return None

@@ -66,6 +66,15 @@ class KeyRef(Model):
 
 
 class SelectorRequirement(Model):
+    model_config = ConfigDict(
+        json_schema_extra=rules(
+            (
+                "(self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)",
+                "In and NotIn need values, and the other operators take none",
+            )
+        )
+    )
+
     key: str = Field(description="The label to look at.")
     operator: selectors.Operator = Field(description="How the label relates to the values.")
     values: list[str] | None = Field(default=None, description="For In and NotIn.")
@@ -74,7 +83,7 @@ class SelectorRequirement(Model):
 class LabelSelector(Model):
     match_labels: dict[str, str] | None = Field(default=None, description="Labels that must all be present.")
     match_expressions: list[SelectorRequirement] | None = Field(
-        default=None, description="Requirements that must all hold."
+        default=None, max_length=64, description="Requirements that must all hold."
     )
 
     def selector(self) -> selectors.Selector:

@@ -64,9 +64,8 @@ def _structural(schema: Schema, definitions: Schema) -> Schema:
     """The API server takes neither references nor unions."""
     schema = {key: value for key, value in schema.items() if key not in ("title", "$defs")}
     if options := schema.pop("anyOf", None):
-        # The API server drops a null that is not declared nullable, so null and absent are the same.
         (only,) = (option for option in options if option != {"type": "null"})
-        schema = only | schema
+        schema = only | schema | {"nullable": True}  # Server-side apply refuses an undeclared null.
     if reference := schema.pop("$ref", None):
         return _structural(definitions[reference.rpartition("/")[2]] | schema, definitions)
     if "default" in schema and (default := _without_nulls(schema.pop("default"))) is not None:
