@@ -32,6 +32,11 @@ def is_running(pod):
     return pod["status"].get("phase") == "Running" and "deletionTimestamp" not in pod["metadata"]
 
 
+def controlled_by(owner):
+    identity = {key: owner["metadata"][key] for key in ("name", "uid")}
+    return {"apiVersion": owner["apiVersion"], "kind": owner["kind"], "controller": True, **identity}
+
+
 class Scene:
     def __init__(self, site, name):
         self.site, self.name = site, name
@@ -127,8 +132,38 @@ class Scene:
     def deploy(self, kind="Deployment", name="web", **spec):
         return self.apply(self.manifest(kind, name, **spec))
 
-    def create_pod(self, name, labels=None, **spec):
-        return self.api.create(kinds.POD.path(self.name), manifests.pod(name, self.name, labels, **spec))
+    def create_pod(self, name, labels=None, owner=None, **spec):
+        pod = manifests.pod(name, self.name, labels, **spec)
+        pod["metadata"]["ownerReferences"] = owner and [controlled_by(owner)]
+        return self.api.create(kinds.POD.path(self.name), pod)
+
+    def start_job_of(self, cron_job):
+        """The Job that its controller makes when the schedule comes, which is up to a minute away."""
+        template, name = cron_job["spec"]["jobTemplate"], cron_job["metadata"]["name"]
+        metadata = template.get("metadata", {}) | {
+            "name": f"{name}-1",
+            "ownerReferences": [controlled_by(cron_job)],
+        }
+        return self.api.create(
+            kinds.WORKLOADS["Job"].path(self.name), {"metadata": metadata, "spec": template["spec"]}
+        )
+
+    def custom_owner(self):
+        """A resource of another operator's kind. The test plays its controller."""
+        schema = {"openAPIV3Schema": {"type": "object"}}
+        spec = {
+            "group": "example.com",
+            "scope": "Namespaced",
+            "names": {"kind": "Database", "plural": "databases"},
+            "versions": [{"name": "v1", "served": True, "storage": True, "schema": schema}],
+        }
+        crds = kinds.Kind("apiextensions.k8s.io/v1", "CustomResourceDefinition", "customresourcedefinitions")
+        definition = crds.typed({"metadata": {"name": "databases.example.com"}, "spec": spec})
+        self.api.patch(crds.path(name="databases.example.com"), definition, "apply")
+        kind = kinds.Kind("example.com/v1", "Database", "databases")
+        return eventually(
+            lambda: self.api.create(kind.path(self.name), kind.typed({"metadata": {"name": "db"}})), "the CRD"
+        )
 
     def path(self, kind="Deployment", name="web"):
         return self.kind(kind).path(self.name, name)
@@ -197,7 +232,7 @@ class Scene:
         return eventually(lambda: self.events(kind, name, reason), f"an Event {reason} on a {kind}")[-1]
 
     def catch_up(self):
-        """Wait until the leader has acted on all that came before, so that "nothing happened" means something.
+        """Wait until the leader has acted on all that came before, so that "nothing happened" can fail.
 
         A pod in a pool of its own goes through the same watches and queues as every other.
         """
