@@ -1,0 +1,1 @@
+"""`make demo`: the life of a license on a temporary cluster. The story is in `steps`."""

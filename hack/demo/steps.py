@@ -1,0 +1,123 @@
+"""The story. A step is a function in `STEPS`, and its docstring is the sentence that the demo prints."""
+
+from collections.abc import Callable
+
+from hack.demo.stage import Stage
+
+Step = Callable[[Stage], None]
+
+REPLICAS = 3  # As in examples/app.yaml.
+
+
+def make_key(stage: Stage) -> None:
+    """The vendor makes a signing key, and a products file that trusts it."""
+    stage.shell.run("licensectl keygen vendor.key --product acme --products products.yaml")
+    stage.keep_pace()
+
+
+def install(stage: Stage) -> None:
+    """The customer installs the operator with that products file."""
+    stage.shell.run(
+        "helm install license-operator charts/license-operator \\\n"
+        "    --namespace license-system --create-namespace --values products.yaml --wait"
+    )
+
+
+def unlicensed(stage: Stage) -> None:
+    """The application joins a pool that has no license yet, so its pods wait."""
+    stage.shell.run("kubectl apply -f examples/pool.yaml -f examples/app.yaml")
+    stage.keep_pace()
+    stage.reach("Unlicensed")
+    stage.show_pods(REPLICAS, "SchedulingGated")
+
+
+def issue(stage: Stage) -> None:
+    """The vendor signs a license that lasts seconds instead of a year, and the customer applies it."""
+    beat = stage.beat
+    stage.shell.run(
+        "licensectl issue --key vendor.key --products products.yaml --id short --out short.jwt \\\n"
+        f"    --expires {3 * beat}s --warning {beat}s --grace {beat}s --read-only {2 * beat}s"
+    )
+    stage.apply_license("short")
+
+
+def valid(stage: Stage) -> None:
+    """Valid: the pods start."""
+    stage.reach("Valid")
+    stage.pods = stage.show_pods(REPLICAS, "Running")
+
+
+def warning(stage: Stage) -> None:
+    """Warning: the license is about to expire, and nothing is restricted."""
+    stage.reach("Warning")
+
+
+def grace(stage: Stage) -> None:
+    """Grace: the license has expired, and the application still runs."""
+    stage.reach("Grace")
+    _show_the_same_pods(stage)
+
+
+def read_only(stage: Stage) -> None:
+    """ReadOnly: a new workload is refused, and the same pods run on."""
+    stage.reach("ReadOnly")
+    stage.shell.refused("sed s/acme-web/acme-api/ examples/app.yaml | kubectl apply -f -", naming="ReadOnly")
+    _show_the_same_pods(stage)
+
+
+def suspended(stage: Stage) -> None:
+    """Suspended: the application is scaled to zero, and its pods are gone."""
+    stage.reach("Suspended", condition="Enforced")
+    _show_deployment(stage, 0)
+    stage.show_pods(0, "Running")
+
+
+def forge(stage: Stage) -> None:
+    """A forged license, signed with another key under the vendor's key id, is refused."""
+    stage.shell.run("licensectl keygen forger.key --products forger.yaml")
+    stage.shell.run(
+        "licensectl issue --key forger.key --key-id v1 --id forged --expires 365d --out forged.jwt"
+    )
+    stage.apply_license("forged", refused_as="BadSignature")
+
+
+def renew(stage: Stage) -> None:
+    """The vendor signs a renewal, and applying it makes the pool Valid again."""
+    stage.shell.run(
+        "licensectl issue --key vendor.key --products products.yaml --id renewal --out renewal.jwt \\\n"
+        "    --expires 365d --supersedes short"
+    )
+    stage.apply_license("renewal")
+    stage.reach("Valid")
+
+
+def restored(stage: Stage) -> None:
+    """The application returns by itself, with as many replicas as it had."""
+    stage.wait("deployment/acme-web", f"jsonpath='{{.status.readyReplicas}}'={REPLICAS}")
+    _show_deployment(stage, REPLICAS)
+    stage.pods = stage.show_pods(REPLICAS, "Running")
+
+
+def _show_the_same_pods(stage: Stage) -> None:
+    stage.require(stage.show_pods(REPLICAS, "Running") == stage.pods, "the pods were replaced")
+
+
+def _show_deployment(stage: Stage, replicas: int) -> None:
+    ready = stage.shell.run("kubectl get deployment acme-web").splitlines()[-1].split()[1]
+    stage.require(ready.endswith(f"/{replicas}"), f"the Deployment does not ask for {replicas} replicas")
+
+
+STEPS: list[Step] = [
+    make_key,
+    install,
+    unlicensed,
+    issue,
+    valid,
+    warning,
+    grace,
+    read_only,
+    suspended,
+    forge,
+    renew,
+    restored,
+]
