@@ -1,0 +1,1 @@
+"""`make bench`. Each module of `benchmarks.cases` is one benchmark. See docs/performance.md."""

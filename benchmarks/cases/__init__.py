@@ -1,0 +1,1 @@
+"""One benchmark per module, found by its name. Each has `run() -> list[Measure]`."""

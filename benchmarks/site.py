@@ -1,0 +1,71 @@
+"""What the benchmarks run on: a temporary cluster, the chart with its default values, and licensed pools."""
+
+import contextlib
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from hack import manifests
+from hack.installation import Installation, eventually, is_ready
+from hack.localcluster import Cluster
+from license_operator.cluster.kinds import LICENSE, POD, POOL, WORKLOADS
+from license_operator.tokens import signing
+
+DAY = 86400
+_NAMESPACE = "default"
+
+
+@contextlib.contextmanager
+def temporary_cluster(nodes: int = 3) -> Iterator[Cluster]:
+    with (
+        tempfile.TemporaryDirectory(prefix="license-bench-") as folder,
+        Cluster.start(Path(folder), nodes=nodes) as cluster,
+    ):
+        yield cluster
+
+
+class Site(Installation):
+    def __init__(self, cluster: Cluster) -> None:
+        self.pools: list[str] = []
+        self.pod_count = 0
+        self._key = signing.generate_key("EdDSA")
+        keys = [{"id": "v1", "publicKey": signing.public_pem(self._key.public_key())}]
+        super().__init__(cluster, products=[{"name": "acme", "keys": keys}])
+        self.settled()
+
+    def populate(self, pools: int = 10, deployments: int = 2, replicas: int = 3) -> None:
+        """Add pools, each with a license and that many Deployments. The defaults are the "small cluster"."""
+        for _ in range(pools):
+            self.pools.append(pool := f"pool-{len(self.pools)}")
+            self.cluster.api.create(POOL.path(), manifests.pool(pool))
+            self.license(pool)
+            for number in range(deployments):
+                workload = manifests.workload("Deployment", f"{pool}-app-{number}", pool, replicas=replicas)
+                self.cluster.api.create(WORKLOADS["Deployment"].path(_NAMESPACE), workload)
+                self.pod_count += replicas
+        self.wait_for("Valid", pods=self.pod_count)
+
+    def license(self, pool: str, **claims: Any) -> None:
+        """Write a new license over the pool's one. By default it lasts a year."""
+        now = time.time()
+        payload = {"jti": str(uuid.uuid4()), "iat": now, "exp": int(now + 365 * DAY)} | claims
+        manifest = manifests.license(pool, pool, token=signing.sign_jwt(payload, self._key, key_id="v1"))
+        self.cluster.api.patch(LICENSE.path(name=pool), manifest, "apply")
+
+    def renew(self) -> None:
+        for pool in self.pools:
+            self.license(pool)
+        self.wait_for("Valid", pods=self.pod_count)
+
+    def wait_for(self, state: str, *, pods: int) -> None:
+        """Wait until every pool is in that state, and there are that many pods, all ready."""
+
+        def reached() -> bool:
+            states = {pool["status"].get("state") for pool in self.cluster.api.items(POOL.path())}
+            found = self.cluster.api.items(POD.path(_NAMESPACE))
+            return states == {state} and len(found) == pods and all(map(is_ready, found))
+
+        eventually(reached, f"every pool to be {state}, with {pods} pods in all", timeout=180)
