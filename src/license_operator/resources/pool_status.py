@@ -90,6 +90,8 @@ def _expiring(verdict: PoolVerdict) -> Finding:
     ends = format_time(verdict.expires_at)
     if verdict.state is PoolState.WARNING:
         return Finding("ExpiringSoon", True, "ExpiringSoon", f"Coverage ends at {ends}.", announced=False)
+    if verdict.reason == "OverLimit":  # That suspension says nothing of the dates, which may have passed.
+        return Finding("ExpiringSoon", False, "OverLimit", f"The end of coverage is {ends}.", announced=False)
     if verdict.reason == "Expired":
         return Finding("ExpiringSoon", True, "Expired", f"Coverage ended at {ends}.", announced=False)
     return Finding("ExpiringSoon", False, "Covered", f"Coverage lasts until {ends}.", announced=False)

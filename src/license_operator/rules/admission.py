@@ -58,7 +58,8 @@ def review_workload(
             )
         )
     if obstacle:
-        warnings.append(f"New pods will wait. {obstacle.message}")
+        gated = _own_pool(template) == name
+        warnings.append(f"New pods will wait. {obstacle.message}" if gated else obstacle.message)
     elif around.usage_warning:
         warnings.append(around.usage_warning)
     return Answer(warnings=tuple(warnings))

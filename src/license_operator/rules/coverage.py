@@ -41,6 +41,14 @@ class Candidate:
     def started(self, at: float) -> bool:
         return self.timeline.starts <= at < self.until
 
+    def pending(self, at: float) -> bool:
+        """Its start is ahead, and it will be in date then."""
+        return at < self.timeline.starts < min(self.timeline.expires, self.until)
+
+    def usable(self, at: float) -> bool:
+        """It has started, or may be used early."""
+        return self.started(at) or (self.pending(at) and self.timeline.starts - EARLY_START <= at)
+
     def rank(self, at: float) -> int:
         """Of a started license: the better its state, the higher."""
         return _WORST_FIRST.index(_POOL_STATE[self.timeline.state_at(at)])
@@ -66,11 +74,7 @@ class Coverage:
         started = [one for one in self._licenses if one.started(at)]
         best = max(started, key=lambda one: (one.rank(at), one.recency), default=None)
         if best is None or at >= best.timeline.expires:
-            early = [
-                one
-                for one in self._licenses
-                if at < one.timeline.starts <= at + EARLY_START and at < min(one.until, one.timeline.expires)
-            ]
+            early = [one for one in self._licenses if one.pending(at) and one.usable(at)]
             best = max(early, key=lambda one: one.recency, default=best)
         if best is None:
             return Phase(PoolState.UNLICENSED)
@@ -88,13 +92,12 @@ class Coverage:
 
     def stops_at(self, at: float) -> float:
         """When the licenses that have started would stop the workloads, if no other came."""
-        usable = [one for one in self._licenses if one.timeline.starts - EARLY_START <= at < one.until]
-        return max((one.timeline.read_only_ends for one in usable), default=math.inf)
+        return max(
+            (one.timeline.read_only_ends for one in self._licenses if one.usable(at)), default=math.inf
+        )
 
     def next_start(self, at: float) -> float | None:
-        return next(
-            (one.timeline.starts for one in self._licenses if at < one.timeline.starts < one.until), None
-        )
+        return next((one.timeline.starts for one in self._licenses if one.pending(at)), None)
 
     @cached_property
     def boundaries(self) -> frozenset[float]:
@@ -111,6 +114,6 @@ class Coverage:
     def _unbroken_until(self, at: float) -> float:
         ends = at
         for one in self._licenses:
-            if one.timeline.starts - EARLY_START <= ends:
+            if one.usable(ends):
                 ends = max(ends, min(one.timeline.expires, one.until))
         return ends

@@ -23,7 +23,7 @@ class Explanation:
 def explain_licensed(moment: Moment, now: float) -> Explanation:
     """For every state but Unlicensed."""
     if now >= moment.suspends_at:
-        limits = " and ".join(sorted(moment.over_limit))
+        limits = " and ".join(sorted(name for name, ends in moment.countdown_ends.items() if now >= ends))
         return Explanation(
             "OverLimit",
             f"It has been over its limit of {limits} since {format_time(min(moment.over_limit.values()))}.",

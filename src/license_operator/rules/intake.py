@@ -36,6 +36,11 @@ class _Entry:
     def starts(self) -> float:
         return self.candidate.timeline.starts
 
+    @property
+    def role(self) -> tuple[str, bool]:
+        """A token can renew another only in the same pool, and an add-on only an add-on."""
+        return self.offer.pool, self.candidate.grant.entitlement.add_on
+
     def ending(self, at: float) -> "_Entry":
         if at >= self.candidate.until:
             return self
@@ -57,38 +62,65 @@ class _Intake:
         self.retirements = dict(snapshot.history.retired)
 
     def run(self) -> Intake:
-        # 1. A License that has used an id keeps it, however old the resource that copies it.
-        kept = [entry for offer in self.snapshot.last_good if (entry := self._entry(offer))]
-        for entry in kept:
-            if self._still_holds(entry):
-                self.holders.setdefault(entry.key, entry.offer.license)
+        # 1. Last good tokens, the oldest resource's first.
+        last_good = sorted(self.snapshot.last_good, key=self._seniority)
+        kept = [entry for offer in last_good if (entry := self._entry(offer))]
 
-        # 2. Each token is judged alone, the oldest resource first.
-        for offer in sorted(self.snapshot.offers, key=lambda offer: (offer.created, offer.license)):
-            self._consider(offer)
-        self._retire(list(self.accepted.values()))
+        # 2. Each token is judged alone. A last good token goes on where its License offers no usable one.
+        stand_ins = self._judge_offers(kept)
+        current = {name: self._bounded(entry) for name, entry in self.accepted.items()}
+        stand_ins = [self._bounded(entry) for entry in stand_ins]
+        present = [*current.values(), *stand_ins]
 
-        # 3. Last good tokens go on where their License no longer offers a usable one.
-        kept = [entry for entry in kept if not self._wrong_customer(entry) and not self._taken(entry)]
-        stand_ins = [going for entry in kept if (going := self._stand_in(entry))]
-        self._retire(stand_ins)
-        present = [self._bounded(entry) for entry in (*self.accepted.values(), *stand_ins)]
-        orphans = [self._bounded(entry) for entry in kept if entry.offer.license not in self.offers]
+        # 3. One whose License has left the pool goes on only towards a pending renewal.
+        orphans = [self._bounded(entry) for entry in kept if self._has_left(entry) and self._may_count(entry)]
         bridges = [going for entry in orphans if (going := self._bridge(entry, present))]
 
         by_pool: dict[str, list[Candidate]] = defaultdict(list)
         for entry in (*present, *bridges):
             by_pool[entry.offer.pool].append(entry.candidate)
-        current = {entry.offer.license: entry.candidate for entry in present[: len(self.accepted)]}
-        going_on = sorted(present[len(self.accepted) :], key=self._prominence)
+        going_on = [entry for entry in (*stand_ins, *bridges) if self.now < entry.candidate.until]
         return Intake(
-            current={**current, **self.refused},
-            standing_in={entry.offer.license: entry.candidate for entry in going_on},
+            current={**{name: entry.candidate for name, entry in current.items()}, **self.refused},
+            standing_in={one.offer.license: one.candidate for one in sorted(going_on, key=self._prominence)},
             by_pool=by_pool,
             customers=self.customers,
             retirements=self.retirements,
             keep=frozenset(entry.offer.fingerprint for entry in (*present, *bridges)) | self._dormant(),
         )
+
+    def _judge_offers(self, kept: list[_Entry]) -> list[_Entry]:
+        """Accept or refuse each offer, and return the last good tokens that go on.
+
+        A License keeps an id that it has used, however old the resource that copies it, unless its edit to
+        another id succeeds. That in turn depends on who holds which id, so judging repeats until no edit
+        is left that was wrongly taken to succeed.
+        """
+        offers = sorted(self.snapshot.offers, key=self._seniority)
+        needed: set[str] = set()
+        while True:
+            self.accepted, self.refused, self.holders, self.customers = {}, {}, {}, {}
+            self.retirements = dict(self.snapshot.history.retired)
+            counting = []
+            for entry in kept:
+                goes_on = entry.offer.fingerprint in needed
+                if (goes_on or self._offers_same_id(entry)) and self._may_count(entry):
+                    self._hold(entry)
+                    counting += [entry] if goes_on else []
+            for offer in offers:
+                self._consider(offer)
+            for name in self.refused:  # A younger one may have fixed the customer since, which is said first.
+                if (refused := self._entry(self.offers[name])) and (why := self._wrong_customer(refused)):
+                    self.refused[name] = why
+            self._retire([*self.accepted.values(), *counting])
+            wanted = {entry.offer.fingerprint for entry in kept if self._stand_in(entry)}
+            if wanted <= needed:
+                return [going for entry in counting if (going := self._stand_in(entry))]
+            needed |= wanted
+
+    def _seniority(self, offer: Offer) -> tuple[float, str, str]:
+        resource = self.offers.get(offer.license)
+        return resource.created if resource else math.inf, offer.license, offer.fingerprint
 
     def _entry(self, offer: Offer) -> _Entry | None:
         if not isinstance(offer.outcome, Grant):
@@ -99,12 +131,19 @@ class _Intake:
         )
         return _Entry(offer, key, candidate)
 
-    def _still_holds(self, kept: _Entry) -> bool:
+    def _offers_same_id(self, kept: _Entry) -> bool:
         offer = self.offers.get(kept.offer.license)
-        if offer is None:
-            return False
-        offered = self._entry(offer)
-        return offered is None or offered.key == kept.key or offered.starts > self.now
+        offered = self._entry(offer) if offer else None
+        return offered is not None and offered.key == kept.key
+
+    def _has_left(self, kept: _Entry) -> bool:
+        """Its License is deleted, or has become one of another pool or kind, which renews nothing."""
+        if (current := self.accepted.get(kept.offer.license)) is None:
+            return kept.offer.license not in self.offers
+        return current.key != kept.key and current.role != kept.role
+
+    def _may_count(self, kept: _Entry) -> bool:
+        return not self._wrong_customer(kept) and not self._taken(kept)
 
     def _consider(self, offer: Offer) -> None:
         entry = self._entry(offer)
@@ -115,9 +154,12 @@ class _Intake:
             self.refused[offer.license] = refusal
         else:
             self.accepted[offer.license] = entry
-            self.holders[entry.key] = offer.license
-            if customer := entry.candidate.grant.entitlement.customer_id:
-                self.customers[offer.pool] = customer
+            self._hold(entry)
+
+    def _hold(self, entry: _Entry) -> None:
+        self.holders[entry.key] = entry.offer.license
+        if customer := entry.candidate.grant.entitlement.customer_id:
+            self.customers[entry.offer.pool] = customer
 
     def _wrong_customer(self, entry: _Entry) -> Refusal | None:
         pool = self.snapshot.pools[entry.offer.pool]
@@ -145,13 +187,20 @@ class _Intake:
     def _retire(self, entries: list[_Entry]) -> None:
         for entry in sorted(entries, key=lambda entry: entry.candidate.recency, reverse=True):
             earlier = entry.candidate.grant.entitlement.supersedes
-            own = self.retirements.get(entry.key)
-            # Two licenses that name each other must not leave the pool with neither.
-            if earlier is None or earlier == entry.key.id or (own and own.by == earlier):
+            # Licenses that name each other in a ring must not leave the pool with none.
+            if earlier is None or earlier in self._lineage(entry.key):
                 continue
             key, at = LicenseKey(entry.key.product, earlier), max(entry.starts, 0.0)
             if key not in self.retirements or at < self.retirements[key].at:
                 self.retirements[key] = Retirement(by=entry.key.id, at=at)
+
+    def _lineage(self, key: LicenseKey) -> set[str]:
+        """This id, the one that retires it, the one that retires that, and so on."""
+        ids = {key.id}
+        while (retirement := self.retirements.get(key)) and retirement.by not in ids:
+            ids.add(retirement.by)
+            key = LicenseKey(key.product, retirement.by)
+        return ids
 
     def _bounded(self, entry: _Entry) -> _Entry:
         retirement = self.retirements.get(entry.key)
@@ -165,24 +214,20 @@ class _Intake:
         current = self.accepted.get(name)
         if current is None or current.offer.fingerprint == kept.offer.fingerprint:
             return None
-        if self._bounded(current).candidate.until <= self.now:
+        if self._bounded(current).candidate.until <= max(self.now, current.starts):
             return kept  # A revert to a retired token is a bad edit like any other.
-        if kept.starts <= self.now < current.starts:
+        if self.now < current.starts and kept.starts < current.starts and kept.candidate.usable(self.now):
             return kept.ending(current.starts)
         return None
 
     def _bridge(self, orphan: _Entry, present: list[_Entry]) -> _Entry | None:
-        """The last good token of a deleted License, if the pool is left with only a pending renewal."""
-        add_on = orphan.candidate.grant.entitlement.add_on
-        peers = [
-            entry.candidate
-            for entry in present
-            if entry.offer.pool == orphan.offer.pool and entry.candidate.grant.entitlement.add_on == add_on
-        ]
-        pending = [peer.timeline.starts for peer in peers if self.now < peer.timeline.starts < peer.until]
-        if not pending or not orphan.candidate.started(self.now):
+        """A last good token whose License has left, if the pool then has only a pending renewal."""
+        peers = [one.candidate for one in present if one.role == orphan.role and one.offer != orphan.offer]
+        pending = [peer.timeline.starts for peer in peers if peer.pending(self.now)]
+        if not pending or not orphan.candidate.usable(self.now):
             return None
-        rank = orphan.candidate.rank(self.now)
+        add_on = orphan.candidate.grant.entitlement.add_on
+        rank = orphan.candidate.rank(max(self.now, orphan.starts))
         if not add_on and any(peer.started(self.now) and peer.rank(self.now) >= rank for peer in peers):
             return None
         return orphan.ending(min(pending))

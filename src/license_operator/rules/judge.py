@@ -2,18 +2,22 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from license_operator.rules import explanations
 from license_operator.rules.coverage import Candidate, Coverage
+from license_operator.rules.grants import Grant
 from license_operator.rules.intake import Intake, take_in
+from license_operator.rules.lifecycle import EARLY_START
 from license_operator.rules.memory import History, LicenseKey, PoolMemory
 from license_operator.rules.snapshot import MAX_UNLICENSED_DELAY, Snapshot
 from license_operator.rules.standing import FREE_TIER_ID, Moment, Standing
 from license_operator.rules.states import LicenseState, PoolState, Transition
 from license_operator.rules.verdicts import LicenseVerdict, PoolVerdict, Verdict
 from license_operator.tokens.refusal import Refusal
+
+_IN_DATE = (PoolState.VALID, PoolState.WARNING)
 
 
 def judge(snapshot: Snapshot, now: float) -> Verdict:
@@ -26,7 +30,7 @@ def judge(snapshot: Snapshot, now: float) -> Verdict:
 
     pools: dict[str, PoolVerdict] = {}
     memories: dict[str, PoolMemory] = {}
-    deadlines: list[float] = []
+    deadlines = list(_starts(snapshot))
     for standing in _standings(snapshot, intake):
         name = standing.pool.name
         moment = standing.at(now)
@@ -52,6 +56,13 @@ def judge(snapshot: Snapshot, now: float) -> Verdict:
         keep=intake.keep,
         deadline=min((instant for instant in deadlines if instant > now), default=math.inf),
     )
+
+
+def _starts(snapshot: Snapshot) -> Iterator[float]:
+    """Also of tokens that do not count yet, since a start can end a last good token and so free an id."""
+    for offer in (*snapshot.offers, *snapshot.last_good):
+        if isinstance(offer.outcome, Grant) and (starts := offer.outcome.entitlement.not_before) is not None:
+            yield from (starts - EARLY_START, starts)
 
 
 def _standings(snapshot: Snapshot, intake: Intake) -> list[Standing]:
@@ -172,5 +183,10 @@ def _token(candidate: Candidate, pool: PoolVerdict | None, intake: Intake, now: 
     if candidate.until < math.inf and (transition is None or candidate.until <= transition.at):
         transition = Transition(LicenseState.SUPERSEDED, candidate.until)
     run_out = state in (LicenseState.READ_ONLY, LicenseState.EXPIRED)
-    covered = pool is not None and pool.state.ready and (pool.grant is not None or grant.entitlement.add_on)
-    return LicenseVerdict(state=state, grant=grant, next_transition=transition, replaced=run_out and covered)
+    add_on = grant.entitlement.add_on
+    covered = pool is not None and pool.state.ready and (pool.grant is not None or add_on)
+    # An add-on in its grace still counts, whatever the pool runs on.
+    renewed = state is LicenseState.GRACE and not add_on and pool is not None and pool.state in _IN_DATE
+    return LicenseVerdict(
+        state=state, grant=grant, next_transition=transition, replaced=renewed or (run_out and covered)
+    )

@@ -1,5 +1,6 @@
 """One pool's state at any instant: its coverage, then the free tier and the over-limit countdown."""
 
+import heapq
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -63,9 +64,14 @@ class Standing:
         return moment
 
     def next_transition(self, now: float, current: Moment) -> Transition | None:
-        for instant in sorted({instant for instant in self._boundaries(current) if now < instant < math.inf}):
-            if (state := self.at(instant).state) is not current.state:
-                return Transition(state, instant)
+        ahead = sorted({instant for instant in self._boundaries(current) if now < instant < math.inf})
+        while ahead:
+            instant = heapq.heappop(ahead)
+            moment = self.at(instant)
+            if moment.state is not current.state:
+                return Transition(moment.state, instant)
+            if instant < moment.suspends_at < math.inf:  # A license that takes over brings its own countdown.
+                heapq.heappush(ahead, moment.suspends_at)
         return None
 
     def _boundaries(self, current: Moment) -> Iterator[float]:
