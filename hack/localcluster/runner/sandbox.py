@@ -78,7 +78,7 @@ class Sandbox:
             "TMPDIR": str(self.locate("/tmp")),
             "HOSTNAME": self._pod["metadata"]["name"],
             "PYTHONUNBUFFERED": "1",
-            **self._login(),
+            **self._login(declared.get("KUBERNETES_SERVICE_PORT", str(self._host.network.api_port))),
             **{name: self._rewrite(value) for name, value in declared.items()},
             # Pods share the machine's network, so each must keep to its own loopback address.
             "LICENSE_OPERATOR_BIND_ADDRESS": self._pod["status"]["podIP"],
@@ -90,13 +90,14 @@ class Sandbox:
             *map(self._rewrite, spec.command(self._pod, declared)),
         ]
 
-    def _login(self) -> dict[str, str]:
-        network = self._host.network
+    def _login(self, port: str) -> dict[str, str]:
         if self._host.can_mount:
-            return {"KUBERNETES_SERVICE_HOST": "127.0.0.1", "KUBERNETES_SERVICE_PORT": str(network.api_port)}
+            return {"KUBERNETES_SERVICE_HOST": "127.0.0.1", "KUBERNETES_SERVICE_PORT": port}
         path = self.root / "kubeconfig"
         login = {"tokenFile": str(self.locate(_TOKEN))}
-        self._host.authority.write_kubeconfig(path, network.server, login, self._pod["metadata"]["namespace"])
+        self._host.authority.write_kubeconfig(
+            path, f"https://127.0.0.1:{port}", login, self._pod["metadata"]["namespace"]
+        )
         return {"KUBECONFIG": str(path)}
 
     def _rewrite(self, text: str) -> str:

@@ -27,6 +27,7 @@ class Lease:
         self._identity, self._duration, self._now = identity, duration, now
         self._path = LEASE.path(namespace, name)
         self._held_until = -math.inf
+        self._attempt_timeout = max(duration / 4, 2)
 
     @property
     def held(self) -> bool:
@@ -37,36 +38,43 @@ class Lease:
             raise NotLeaderError
 
     async def acquire(self) -> None:
-        seen, seen_at, complained = None, 0.0, False
+        seen: Object = {}
+        seen_at, complained = 0.0, False
         while True:
             try:
-                lease = await self._api.find(self._path)
-                spec = lease["spec"] if lease else {}
-                if spec != seen:
-                    seen, seen_at = spec, time.monotonic()
-                expired = time.monotonic() - seen_at >= spec.get("leaseDurationSeconds", self._duration)
-                # Our own name means that this pod's earlier process held it, and that one is gone.
-                if expired or spec.get("holderIdentity", "") in ("", self._identity):
-                    await self._take(lease)
-                    return
+                async with asyncio.timeout(self._attempt_timeout):
+                    lease = await self._api.find(self._path)
+                    if lease and lease["spec"] != seen:  # Deleting the Lease does not unseat its holder.
+                        seen, seen_at = lease["spec"], time.monotonic()
+                    expired = time.monotonic() - seen_at >= seen.get("leaseDurationSeconds", self._duration)
+                    # Our own name means that this pod's earlier process held it, and that one is gone.
+                    if expired or seen.get("holderIdentity", "") in ("", self._identity):
+                        await self._take(lease)
+                        return
                 complained = False
-            except ApiError as error:
-                if error.status != 409 and not complained:
+            except (ApiError, TimeoutError) as error:
+                if not complained and getattr(error, "status", None) != 409:
                     complained = True
-                    logger.warning("Cannot read or take the Lease, and will keep trying: %s", error)
+                    logger.warning(
+                        "Cannot take the Lease, and will keep trying: %s", str(error) or "timed out"
+                    )
             await asyncio.sleep(_POLL_INTERVAL)
 
     async def hold(self) -> None:
         """Renew the Lease. It returns once that has failed for too long, or another holder is seen."""
+        pause = self._duration / 7.5
         while self.held:
+            await asyncio.sleep(min(pause, self._held_until - time.monotonic()))
             try:
-                async with asyncio.timeout(self._held_until - time.monotonic()):
-                    await asyncio.sleep(self._duration / 7.5)
+                # One dead connection must not use up all the time that is left.
+                async with asyncio.timeout(min(self._attempt_timeout, self._held_until - time.monotonic())):
                     lease = await self._api.find(self._path)
                     if lease and lease["spec"].get("holderIdentity") != self._identity:
                         break
                     await self._take(lease)
+                pause = self._duration / 7.5
             except (ApiError, TimeoutError) as error:
+                pause = _POLL_INTERVAL
                 logger.warning("Cannot renew the Lease: %s", str(error) or "timed out")
         self._held_until = -math.inf
 

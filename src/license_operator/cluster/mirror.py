@@ -42,6 +42,8 @@ class Mirror(Generic[T]):
         self._listed_at = -float("inf")
         self._listing = asyncio.Lock()
         self.synced = asyncio.Event()
+        self.recovered = asyncio.Event()
+        """Set when the watch is back after a fault. Its reader clears it."""
         self.active_at = time.monotonic()
 
     def get(self, name: str, namespace: str = "") -> T | None:
@@ -97,6 +99,8 @@ class Mirror(Generic[T]):
                 if not since:
                     await self.refresh()
                     since = self._listed_version
+                    if delay:
+                        self.recovered.set()
                 async for event in self._api.watch(self.path, self._params, since, timeout):
                     since, delay = int(event["object"]["metadata"]["resourceVersion"]), 0.0
                     self.active_at = time.monotonic()

@@ -20,11 +20,14 @@ async def take_step(api: Api, workload: Workload, version: str, step: Step) -> O
     if step is Step.DISOWN:
         assert workload.own_entry is not None
         return await disown(api, path, workload.own_entry)
+    if step is Step.YIELD:
+        labels = {names.STOPPED_LABEL: restore.OVERRIDDEN}
+        return await api.patch(path, {"metadata": {"resourceVersion": version, "labels": labels}})
     field, label, saved, spec = restore.FIELD_BY_KIND[workload.ref.kind], None, None, {}
     if step is Step.STOP:
         assert workload.value is not None
         label, saved, spec = (
-            "true",
+            restore.STOPPED,
             restore.encode(field, workload.value),
             {field: restore.STOPPED_VALUE[field]},
         )

@@ -1,6 +1,7 @@
 """Kopf watches the custom resources. Its handlers only feed the store: the leader's loop does the rest."""
 
 import asyncio
+import contextlib
 import logging
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
@@ -70,9 +71,11 @@ class Handlers:
 
     async def _until_deaf(self) -> None:
         """List now and then. That drops what Kopf never reports: objects deleted while it was away."""
-        missed = 0
+        missed, recovered = 0, self._store.licensing.secrets.recovered
         while missed < 2:  # Once may be an event that was still on its way.
-            await asyncio.sleep(self._store.settings.watch_timeout)
+            with contextlib.suppress(TimeoutError):  # What broke our own watch has broken Kopf's too.
+                await asyncio.wait_for(recovered.wait(), self._store.settings.watch_timeout)
+            recovered.clear()
             try:
                 changes = await asyncio.gather(*(mirror.refresh() for mirror in self._mirrors.values()))
             except ApiError:

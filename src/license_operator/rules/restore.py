@@ -8,6 +8,8 @@ from typing import Any
 from license_operator import names
 
 FORMAT_VERSION = 1
+STOPPED, OVERRIDDEN = "true", "overridden"
+"""The values of the label."""
 
 FIELD_BY_KIND = {"Deployment": "replicas", "StatefulSet": "replicas", "Job": "suspend", "CronJob": "suspend"}
 STOPPED_VALUE: Mapping[str, int | bool] = {"replicas": 0, "suspend": True}
@@ -22,6 +24,8 @@ class Stop:
     """The earlier value, or None when the annotation is damaged."""
     intact: bool
     """The field still has the value that the operator gave it, and nobody else has claimed it."""
+    yielded: bool = False
+    """The label already records that someone else has set the field."""
 
 
 def encode(field: str, value: int | bool) -> str:
@@ -44,7 +48,8 @@ def decode(field: str, text: str) -> int | bool | None:
 def find_stop(field: str, manifest: Mapping[str, Any]) -> Stop | None:
     meta = manifest["metadata"]
     # The label decides: `kubectl rollout undo` copies old annotations back from a ReplicaSet.
-    if names.STOPPED_LABEL not in (meta.get("labels") or {}):
+    label = (meta.get("labels") or {}).get(names.STOPPED_LABEL)
+    if label is None:
         return None
     claimed = any(
         entry.get("manager") != names.APP and f"f:{field}" in entry.get("fieldsV1", {}).get("f:spec", {})
@@ -52,7 +57,8 @@ def find_stop(field: str, manifest: Mapping[str, Any]) -> Stop | None:
     )
     return Stop(
         saved=decode(field, (meta.get("annotations") or {}).get(names.RESTORE_ANNOTATION, "")),
-        intact=manifest["spec"].get(field) == STOPPED_VALUE[field] and not claimed,
+        intact=manifest["spec"].get(field) == STOPPED_VALUE[field] and not claimed and label != OVERRIDDEN,
+        yielded=label == OVERRIDDEN,
     )
 
 

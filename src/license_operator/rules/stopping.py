@@ -12,6 +12,8 @@ class Step(Enum):
     """The next write that a workload needs."""
 
     STOP = auto()
+    YIELD = auto()
+    """Record that someone else has set the value. `kubectl scale` back to 0 would leave no other trace."""
     RESTORE = auto()
     UNMARK = auto()
     """Someone else has set the value since, so only the operator's marks go."""
@@ -39,7 +41,7 @@ def next_step(workload: Workload, *, must_stop: bool, stopped_before: bool) -> S
         runs = field is not None and workload.value != restore.STOPPED_VALUE[field] and not workload.finished
         return Step.STOP if must_stop and runs and not stopped_before else None
     if must_stop:
-        return None
+        return None if workload.stop.intact or workload.stop.yielded else Step.YIELD
     if not workload.stop.intact or workload.finished:
         return Step.UNMARK
     return Step.DAMAGED if workload.stop.saved is None else Step.RESTORE

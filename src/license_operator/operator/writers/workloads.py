@@ -1,6 +1,7 @@
 """Stops workloads through their own spec, restores them, and finds the owners that no watch has shown."""
 
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 
 from license_operator import names
 from license_operator.cluster.api import ApiError, Object
@@ -11,18 +12,22 @@ from license_operator.operator.inbox import Topic
 from license_operator.operator.writers.queue import Queue
 from license_operator.operator.writers.term import Term
 from license_operator.rules import restore
-from license_operator.rules.gate import Obstacle
+from license_operator.rules.gate import Obstacle, pool_obstacle
 from license_operator.rules.objects import Ref, Workload, read_workload
 from license_operator.rules.stopping import Step, damaged_message, may_be_backing_off, next_step
 
 _CONFLICTS_IN_A_ROW = 5
+_POOL_MAY_FOLLOW = 1.0
+"""One apply often brings a workload just before its pool."""
 
 
 class WorkloadWriter:
     def __init__(self, term: Term, saved: Callable[[], Awaitable[None]]) -> None:
         self._term, self._inventory, self._saved = term, term.store.inventory, saved
         self._stopped: set[str] = set()
+        self._overridden: set[str] = set()
         self.queue = Queue("stopping or restoring a workload", self._reconcile, workers=16)
+        self.reporting = Queue("reporting an unknown pool", self._report_unknown_pool, workers=1)
         self.owners = Queue("reading a pod's owner", self._resolve, workers=4)
         self.waking = Queue("waking a pool's controllers", self._wake, workers=1)
         self.strays: Queue[None] = Queue("listing stopped workloads", self._find_strays, workers=1)
@@ -30,6 +35,8 @@ class WorkloadWriter:
     def review(self, workload: Workload) -> None:
         if self._next(workload)[0]:
             self.queue.add(workload.ref)
+        if workload.pool is not None and workload.pool not in self._term.store.licensing.verdict().pools:
+            self.reporting.add(workload.ref, _POOL_MAY_FOLLOW)
 
     async def look_up(self, ref: Ref) -> Workload | None:
         """Read an owner that may be newer than its watch, or may lack the pool label."""
@@ -46,6 +53,12 @@ class WorkloadWriter:
     def _next(self, workload: Workload) -> tuple[Step | None, Obstacle | None]:
         enforcement = self._term.enforcements.get(workload.pool) if workload.pool is not None else None
         why = enforcement.grounds.stop(workload) if enforcement and enforcement.grounds else None
+        if workload.stop is None:
+            self._overridden.discard(workload.uid)
+        elif not workload.stop.intact:
+            self._overridden.add(workload.uid)
+        elif workload.uid in self._overridden:  # It is back at 0 before that could be recorded.
+            workload = replace(workload, stop=replace(workload.stop, intact=False))
         if why is None:
             self._stopped.discard(workload.uid)
         elif workload.stop:
@@ -110,6 +123,17 @@ class WorkloadWriter:
 
     def _say(self, workload: Workload, reason: str, message: str, *, once: bool = False) -> None:
         self._term.events.say(Subject.of(workload), reason, message, warning=True, once=once)
+
+    async def _report_unknown_pool(self, ref: Ref) -> None:
+        workload = self._inventory.workload(ref)
+        if (
+            workload
+            and workload.pool is not None
+            and self._term.store.licensing.pools.get(workload.pool) is None
+        ):
+            obstacle = pool_obstacle(workload.pool, None)
+            assert obstacle is not None
+            self._say(workload, obstacle.reason, f"New pods will wait. {obstacle.message}", once=True)
 
     async def _resolve(self, key: tuple[str, Ref]) -> None:
         pool, ref = key
