@@ -4,8 +4,9 @@ import itertools
 
 import pytest
 
-from hack.installation import Installation
+from hack.installation import NAMESPACE, Installation
 from hack.localcluster import Cluster
+from license_operator.cluster import kinds
 from tests.integration import invariants
 from tests.integration.scene import Scene
 from tests.vendor import Vendor
@@ -14,20 +15,40 @@ _scenes = itertools.count(1)
 
 
 class Site(Installation):
+    """The products: acme is staged, free is freemium, strict is hard-stop, and agents is node-cap."""
+
     def __init__(self, cluster, settings):
         self.vendor, self.tokens = Vendor(), set()
         self.products = [self.vendor.entry(), self.vendor.entry("freemium", name="free")]
         self.products.append(self.vendor.entry("hard-stop", name="strict"))
-        super().__init__(cluster, products=self.products, settings={"shutdownDelay": "1s", **settings})
+        self.products.append(self.vendor.entry("node-cap", name="agents"))
+        # Tests drain and delete the nodes that they add, so the operator stays off those.
+        home = {"kubernetes.io/hostname": "node-1"}
+        super().__init__(
+            cluster, products=self.products, nodeSelector=home, settings={"shutdownDelay": "1s", **settings}
+        )
         self.settled()
+
+    def restart_each_replica(self):
+        for name in self.replicas():
+            self.cluster.api.delete(kinds.POD.path(NAMESPACE, name))
+            self.settled()
+
+    def signal(self, pod, number):
+        self.cluster.signal_pod(NAMESPACE, pod, number)
+
+    def log(self, pod):
+        return self.cluster.pod_log(NAMESPACE, pod)
+
+    def writes(self, since=0):
+        return [one for one in self.cluster.audit()[since:] if one["verb"] not in ("get", "list", "watch")]
 
 
 @pytest.fixture(scope="module")
 def site(request, tmp_path_factory):
-    """A test file can shorten the chart's waits with SETTINGS, and ask for other than three NODES."""
-    nodes, settings = getattr(request.module, "NODES", 3), getattr(request.module, "SETTINGS", {})
-    with Cluster.start(tmp_path_factory.mktemp("cluster"), nodes=nodes) as cluster:
-        yield Site(cluster, settings)
+    """A test file can shorten the chart's waits with SETTINGS."""
+    with Cluster.start(tmp_path_factory.mktemp("cluster")) as cluster:
+        yield Site(cluster, getattr(request.module, "SETTINGS", {}))
 
 
 @pytest.fixture

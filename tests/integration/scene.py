@@ -209,6 +209,11 @@ class Scene:
         self.api.delete(self.path("Pod", pod["metadata"]["name"]))
         return pod["metadata"]["uid"]
 
+    def protect(self, app):
+        spec = {"maxUnavailable": 1, "selector": {"matchLabels": {"app": app}}}
+        budgets = f"/apis/policy/v1/namespaces/{self.name}/poddisruptionbudgets"
+        self.api.create(budgets, {"metadata": {"name": app}, "spec": spec})
+
     def kubectl(self, *args, **options):
         return self.cluster.kubectl("--namespace", self.name, *args, **options)
 
@@ -218,6 +223,34 @@ class Scene:
             action()
         assert refusal.value.status == 403, refusal.value.message
         return refusal.value.message
+
+    # Nodes
+
+    @property
+    def node_label(self):
+        """Marks the nodes of this test."""
+        return {"test": self.name}
+
+    def nodes_spec(self, admission="Label"):
+        return {"selector": {"matchLabels": self.node_label}, "admission": admission}
+
+    def add_nodes(self, *suffixes):
+        return [
+            self.cluster.add_node(f"{self.name}-{one}", self.node_label)["metadata"]["name"]
+            for one in suffixes
+        ]
+
+    def labelled_nodes(self):
+        nodes = self.api.items(kinds.NODE.path(), labelSelector=names.enrolled_label(self.name))
+        return {node["metadata"]["name"] for node in nodes}
+
+    def wait_labelled(self, *nodes):
+        eventually(
+            lambda: self.labelled_nodes() == set(nodes), lambda: f"{nodes}; they are {self.labelled_nodes()}"
+        )
+
+    def nodes_in_use(self):
+        return {pod["spec"]["nodeName"] for pod in self.pods() if is_running(pod)}
 
     # Events
 
@@ -245,6 +278,7 @@ class Scene:
         probe.clear()
 
     def clear(self):
+        self.api.delete(kinds.NODE.path(), labelSelector=f"test={self.name}")
         for kind in (*kinds.WORKLOADS.values(), kinds.POD):
             self.api.delete(
                 kind.path(self.name), {"propagationPolicy": "Background", "gracePeriodSeconds": 0}

@@ -86,8 +86,7 @@ def test_an_idle_operator_writes_nothing_but_its_lease_and_clock(site, new_scene
     scene.put_license_in_secret("not a license", f"{scene.name}-bad")
 
     def writes():
-        requests = (one for one in site.cluster.audit() if one["verb"] not in ("get", "list", "watch"))
-        return [(one["objectRef"]["resource"], one["objectRef"].get("name")) for one in requests]
+        return [(one["objectRef"]["resource"], one["objectRef"].get("name")) for one in site.writes()]
 
     # Eight ticks of the clock span several renewals of each watch, and of the periodic list.
     clock, lease = ("configmaps", f"{names.APP}-clock"), ("leases", names.APP)
@@ -104,9 +103,7 @@ def test_only_the_holder_of_the_lease_writes(site, scene):
     leader, start = site.leader(), len(site.cluster.audit())
     scene.catch_up()
 
-    writers = {
-        one["pod"] for one in site.cluster.audit()[start:] if one["verb"] not in ("get", "list", "watch")
-    }
+    writers = {one["pod"] for one in site.writes(start)}
 
     assert writers == {leader}
     assert len(site.replicas()) == 2
