@@ -17,7 +17,7 @@ from license_operator.server.tls import ServingCertificate
 
 @contextlib.contextmanager
 def another_webhook(api, decide):
-    """`decide` gets each admission request of the operator's but for its Lease and Events, and returns a denial or None."""
+    """`decide` sees each write of the operator's, Lease and Events aside, and returns a denial or None."""
     material = certificates.renew({}, ["localhost"], 3600, time.time(), trusted=False)
     tls, in_force = ServingCertificate(), threading.Event()
     tls.update(material)

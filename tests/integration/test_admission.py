@@ -32,7 +32,7 @@ def test_a_frozen_pool_denies_new_workloads_template_changes_and_leaving(scene, 
 
     for kind in kinds.WORKLOADS:
         message = scene.denied(lambda kind=kind: scene.deploy(kind, "new"))
-        for fact in (f"Pool '{scene.name}' is {state}", "expired at", "Apply the renewal by itself first"):
+        for fact in (f"Pool '{scene.name}' is {state}", "expired at", "apply the renewal by itself first"):
             assert fact in message
     new_image = {"spec": {"template": {"spec": {"containers": [{"name": "app", "image": "app:2"}]}}}}
     assert "pod template" in scene.denied(lambda: scene.api.patch(scene.path(), new_image))
@@ -77,7 +77,7 @@ def test_a_license_near_its_end_warns_and_lets_pods_run(scene, state):
     scene.start(state)
     until_every_replica_knows(scene, state)
 
-    assert f"Warning: Pool '{scene.name}' is {state}" in warnings(scene, scene.manifest(replicas=1))
+    assert f"Warning: Pool '{scene.name}' is in {state}" in warnings(scene, scene.manifest(replicas=1))
     scene.wait_pods(1)
 
 

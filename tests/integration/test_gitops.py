@@ -90,6 +90,10 @@ def test_a_replica_count_changed_during_a_suspension_is_kept(scene, replicas):
         )
         assert scene.get(name=name)["spec"]["replicas"] == replicas
     scene.wait_pods(2 * replicas)
+    if not replicas:
+        assert (
+            "Before the stop it was 2" in scene.wait_event("Deployment", "NotRestored", "applied")["message"]
+        )
 
 
 def test_helm_upgrades_the_application_during_a_suspension_and_after_it(scene, helm_upgrade):

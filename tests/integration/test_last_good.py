@@ -145,3 +145,18 @@ def test_a_typo_in_the_pool_name_stops_nothing(scene):
     scene.catch_up()
     assert scene.pool()["status"]["state"] == "Valid"
     assert scene.running() == pods
+
+
+def test_recreating_a_license_beside_an_expired_one_stops_nothing(scene):
+    token = scene.start()
+    scene.put_license(scene.token("Suspended"), f"{scene.name}-old")
+    scene.deploy(replicas=2)
+    pods = scene.wait_pods(2)
+
+    scene.api.delete(kinds.LICENSE.path(name=scene.name))
+    scene.wait_pool(state="Suspended")
+    scene.catch_up()
+    scene.put_license(token)
+
+    scene.wait_pool(state="Valid")
+    assert scene.running() == pods

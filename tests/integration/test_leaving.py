@@ -2,7 +2,9 @@
 
 import json
 
-from hack.installation import eventually
+from hack import manifests
+from hack.installation import CHART, eventually
+from hack.localcluster import Cluster
 from license_operator import names
 from license_operator.cluster import kinds
 
@@ -77,7 +79,31 @@ def test_release_needs_no_running_operator_and_can_be_repeated(site, scene):
     site.scale(2)
 
 
-def test_release_with_no_right_or_no_cluster_is_one_line(scene, tmp_path):
+def test_release_in_the_wrong_namespace_frees_nothing(scene):
+    stop_everything(scene)
+
+    result = scene.cluster.licensectl("release", "--namespace", scene.name, check=False)
+
+    assert (result.returncode, result.stdout) == (1, "")
+    assert "the operator is in the namespace license-system" in result.stderr
+    assert scene.get()["spec"]["replicas"] == 0
+
+
+def test_release_finds_the_binding_of_a_release_whose_deployment_is_gone(tmp_path):
+    with Cluster.start(tmp_path, nodes=1) as cluster:
+        cluster.helm("install", "lic", str(CHART), "--namespace", "other", "--create-namespace", "--wait")
+        cluster.api.create(kinds.POOL.path(), manifests.pool("default"))
+        eventually(lambda: cluster.api.items(kinds.BINDING.path()), "the binding")
+        cluster.kubectl(
+            "delete", "--namespace=other", "deployment/lic-license-operator", "--cascade=foreground"
+        )
+
+        cluster.licensectl("release")
+
+        assert cluster.api.items(kinds.BINDING.path()) == []
+
+
+def test_release_with_no_such_context_or_bad_usage_is_no_traceback(scene):
     for arguments, cause in (
         (("--context", "nowhere"), "no usable kubeconfig"),
         (("--timeout", "0"), "--timeout"),

@@ -88,3 +88,12 @@ def test_a_gate_that_another_webhook_will_not_let_go(scene):
 
     scene.api.delete(scene.path("Pod", "second"))
     scene.wait_pods(1)
+
+
+def test_a_waiting_pod_that_loses_its_pool_label_starts(scene):
+    scene.create_pod("mislabelled")
+    scene.wait_event("Pod", "PoolNotFound")
+
+    scene.kubectl("label", "pod", "mislabelled", f"{names.POOL_LABEL}-")
+
+    scene.wait_pods(1)

@@ -69,7 +69,9 @@ def test_with_no_operator_a_valid_pools_pods_start_and_a_blocked_pools_do_not(si
     eventually(lambda: "ReplicaFailure" in str(suspended.get()["status"]), "its pods to be refused")
     assert suspended.pods() == []
     for scene in (suspended, unlicensed):
-        assert f"Pool {scene.name} is Suspended" in scene.denied(lambda scene=scene: scene.create_pod("bare"))
+        assert f"Pool {scene.name} was Suspended" in scene.denied(
+            lambda scene=scene: scene.create_pod("bare")
+        )
 
     site.scale(2)
     suspended.relicense()

@@ -10,7 +10,7 @@ from tests.integration.scene import is_gated
 
 
 class Watcher:
-    """Measures a collection after each of its events, and on exit checks the highest value against a limit."""
+    """Measures a collection after each of its events, and on exit checks the peak against a limit."""
 
     def __init__(self, api, path, measure, limit, **params):
         self._api, self._path, self._params = api, path, params
@@ -66,7 +66,7 @@ class Watcher:
 
 
 def admitted(watcher, *, through_the_gate=False):
-    """Pods that are admitted and not finished. One that was born without the gate met a failed webhook call."""
+    """Pods that are admitted and not finished. One born without the gate met a failed webhook call."""
     return [
         pod
         for uid, pod in watcher.objects.items()

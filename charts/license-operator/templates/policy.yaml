@@ -18,6 +18,6 @@ spec:
         object.spec.schedulingGates.exists(gate, gate.name == 'license-operator.dev/license')
       reason: Forbidden
       messageExpression: >-
-        'Pool ' + object.metadata.labels['license-operator.dev/pool'] + ' is Suspended, Revoked or Unlicensed, ' +
-        'and the license operator did not take this pod. See why with `kubectl describe licensepool`, ' +
-        'check that the operator is running, and apply a renewed license.'
+        'Pool ' + object.metadata.labels['license-operator.dev/pool'] + ' was Suspended, Revoked or Unlicensed ' +
+        'when the license operator last saw it, and the operator did not answer for this pod. ' +
+        'Check that the operator is running, then see `kubectl describe licensepool`.'

@@ -91,6 +91,7 @@ class PoolDocument(Document):
     customer_id: str | None = None
     unlicensed_since: float | None = None
     license_stops_at: float | None = None
+    license: str | None = None
     allowance: dict[str, int] | None = None
     services: tuple[str, ...] = ()
     nodes: tuple[str, ...] = ()
@@ -105,6 +106,7 @@ class PoolDocument(Document):
             customer_id=memory.customer_id,
             unlicensed_since=memory.unlicensed_since,
             license_stops_at=memory.license_stops_at if math.isfinite(memory.license_stops_at) else None,
+            license=memory.license,
             allowance=None
             if allowance is None
             else {"/".join(ref): n for ref, n in sorted(allowance.items())},
@@ -116,7 +118,7 @@ class PoolDocument(Document):
 
     def memory(self) -> PoolMemory:
         stops_at = math.inf if self.license_stops_at is None else self.license_stops_at
-        return PoolMemory(self.customer_id, self.unlicensed_since, stops_at)
+        return PoolMemory(self.customer_id, self.unlicensed_since, stops_at, self.license)
 
     def places(self) -> Places:
         return Places(
@@ -184,11 +186,13 @@ def read_secret(manifest: Object) -> Secret:
     data = {key: base64.b64decode(value or "") for key, value in (manifest.get("data") or {}).items()}
     last_good = None
     if labels_of(manifest).get(names.RECORD_LABEL) == "token" and data.get("version") == b"1":
+        if not isinstance(entry := json.loads(data["product"]), dict):
+            raise ValueError("the product entry is not an object")
         last_good = LastGood(
             license=data["license"].decode(),
             pool=data["pool"].decode(),
             token=data["token"],
-            entry=json.loads(data["product"]),
+            entry=entry,
         )
     return Secret(manifest["metadata"]["name"], data, last_good)
 

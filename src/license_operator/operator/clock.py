@@ -36,8 +36,9 @@ class Clock:
 
     def recall(self, latest: float, resets: int) -> None:
         """Take in the persisted time."""
-        self._latest = max(self._latest, latest) if resets <= self.resets else latest
-        self.resets = max(self.resets, resets)
+        if resets >= self.resets:
+            self._latest = latest if resets > self.resets else max(self._latest, latest)
+            self.resets = resets
 
     def wall(self) -> float:
         """The best guess at the true time, for comparing with Kubernetes' own timestamps."""

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Callable, Collection, Iterator
-from typing import Any
+from typing import Any, cast
 
 import kopf
 
@@ -36,6 +36,8 @@ class Handlers:
                 settings=self._settings(),
                 clusterwide=True,
                 standalone=True,
+                # Its own guess looks the user up, and an image's user has no passwd entry.
+                identity=cast(Any, self._store.settings.identity),
                 stop_flag=stop,
             )
             started()

@@ -21,6 +21,8 @@ class Topic(Enum):
     CERTIFICATES = auto()
     WORKLOAD_LEFT = auto()
     """A stopped workload that was deleted or lost its pool label."""
+    POD_LEFT = auto()
+    """A waiting pod that was deleted or lost its pool label."""
     REQUEST = auto()
 
 

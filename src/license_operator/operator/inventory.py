@@ -90,6 +90,8 @@ class Inventory:
         if old and not (new and (new.uid, new.pool) == (old.uid, old.pool)):
             self.census(old.pool).remove(old.uid, now)
             self._touch(old.pool)
+            if new is None and old.gated and old.deleted is None:
+                self._inbox.post(Topic.POD_LEFT, old)
         if new:
             self.census(new.pool).put(new, now)
             self._touch(new.pool)

@@ -51,8 +51,8 @@ class ProductsFile:
                 raise ProductsError(read)
             self._accept(parse_products(read))
         except ProductsError as error:
-            self.error = f"The latest one is refused: {error}."
-            logger.error("Keeping the last good products file. %s", self.error)
+            self.error = str(error)
+            logger.error("The products file is refused: %s", error)
         else:
             self.error = None
             logger.info("Loaded the products file: %s.", ", ".join(self.products) or "no products")

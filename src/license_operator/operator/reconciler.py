@@ -223,6 +223,7 @@ class Reconciler:
             Topic.BINDING: self._state.binding,
             Topic.CERTIFICATES: self._certificates.queue,
             Topic.WORKLOAD_LEFT: self._workloads.queue,
+            Topic.POD_LEFT: self._pods.freeing,
             Topic.REQUEST: self._answers.queue,
         }
         for topic, subjects in posted.items():

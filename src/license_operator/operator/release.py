@@ -29,11 +29,19 @@ class Report:
 
 
 async def release(api: Api, namespace: str | None, timeout: float) -> Report:
-    report, name = Report(), names.APP
+    report = Report()
     if found := await find_one(api, _DEPLOYMENT, namespace, _OPERATOR):
         namespace, name = found["metadata"]["namespace"], found["metadata"]["name"]
         await _stop_operator(api, namespace, name, timeout)
         report.operator_stopped = True
+    elif namespace and (elsewhere := await find_one(api, _DEPLOYMENT, None, _OPERATOR)):
+        raise CommandError(
+            f"the operator is in the namespace {elsewhere['metadata']['namespace']}, not {namespace}; "
+            "leave out --namespace"
+        )
+    else:
+        # A release covers the whole cluster, so an operator anywhere in it matters.
+        namespace, name = None, await _release_name(api)
     await _refuse_under_a_leader(api, namespace, name)
     if await api.delete(kinds.BINDING.path(name=name)):
         await asyncio.sleep(1.5)  # Until the API server has dropped it too, it would refuse restored pods.
@@ -59,6 +67,14 @@ async def release(api: Api, namespace: str | None, timeout: float) -> Report:
     )
     report.restored.sort()
     return report
+
+
+async def _release_name(api: Api) -> str:
+    async for policy in api.items(
+        kinds.POLICY.path(), {"labelSelector": f"app.kubernetes.io/name={names.APP}"}
+    ):
+        return str(policy["metadata"]["name"])
+    return names.APP
 
 
 async def _stop_operator(api: Api, namespace: str, name: str, timeout: float) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+from license_operator import names
 from license_operator.resources.conditions import Finding, conditions, news, readiness
 from license_operator.resources.pool import LicensePoolStatus, LimitUsage, PoolTransition
 from license_operator.rules.policy import OverLimitAction
@@ -10,6 +11,7 @@ from license_operator.rules.states import PoolState
 from license_operator.rules.usage import Usage
 from license_operator.rules.verdicts import PoolVerdict
 from license_operator.times import format_time
+from license_operator.tokens.refusal import Reason
 
 NEAR_LIMIT = "NearLimit"
 
@@ -20,7 +22,10 @@ class Observed:
     usage: Mapping[str, Usage] = field(default_factory=dict)
     pods: int = 0
     ownerless_pods: int = 0
+    unseen_pods: int = 0
+    """Of workloads whose pod template lacks the pool label."""
     products_error: str | None = None
+    has_products: bool = True
     clock_fault: tuple[str, str] | None = None
     """Its reason and its message."""
 
@@ -67,12 +72,17 @@ def _findings(verdict: PoolVerdict, observed: Observed) -> Iterator[Finding]:
     # An Unlicensed pool may be a moment ahead of its License in one GitOps sync.
     mends_itself = verdict.reason == "Pending" or (state is PoolState.UNLICENSED and not verdict.stopped)
     calm = state in (PoolState.VALID, PoolState.FREE_TIER)
-    yield from readiness(state.ready, state, verdict.explanation, stalled=not mends_itself, alarming=not calm)
+    explanation, refused = verdict.explanation, f"The products file is refused: {observed.products_error}"
+    if observed.products_error and verdict.reason == Reason.PRODUCT_NOT_FOUND:
+        explanation = f"Pool {verdict.pool.name!r} is {state}. {verdict.cause} {refused}"
+    yield from readiness(state.ready, state, explanation, stalled=not mends_itself, alarming=not calm)
     yield _expiring(verdict)
     yield _within_limits(verdict, observed.usage)
     yield _enforced(verdict, observed)
     if observed.products_error:
-        message = f"The last good products file stays in force. {observed.products_error}"
+        message = (
+            f"The last good products file stays in force. {refused}" if observed.has_products else refused
+        )
         yield Finding("ProductsValid", False, "ProductsInvalid", message, alarming=True)
     else:
         yield Finding("ProductsValid", True, "ProductsLoaded", "The products file is in force.")
@@ -119,6 +129,12 @@ def _consequence(verdict: PoolVerdict) -> str:
 def _enforced(verdict: PoolVerdict, observed: Observed) -> Finding:
     if not verdict.stopped:
         return Finding("Enforced", False, "NotStopped", "Running pods are left to run.", announced=False)
+    if not observed.pods and observed.unseen_pods:
+        message = (
+            f"A workload still reports pods, which cannot be stopped for good: its pod template lacks "
+            f"the label {names.POOL_LABEL}."
+        )
+        return Finding("Enforced", False, "UnlabelledPods", message, announced=False)
     if not observed.pods:
         return Finding("Enforced", True, "PodsGone", "None of the pool's pods is left.")
     if observed.pods > observed.ownerless_pods:

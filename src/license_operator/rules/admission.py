@@ -11,7 +11,7 @@ from license_operator.rules.states import PoolState
 from license_operator.rules.verdicts import PoolVerdict, Verdict
 from license_operator.tokens.refusal import Refusal
 
-_APPLY_ALONE = "Apply the renewal by itself first: one denied object stops a whole GitOps sync."
+_APPLY_ALONE = "In GitOps, apply the renewal by itself first: one denied object stops the whole sync."
 
 
 @dataclass(frozen=True, slots=True)

@@ -53,6 +53,11 @@ def explain_licensed(moment: Moment, now: float) -> Explanation:
             return Explanation("Expired", expired, _RENEW)
 
 
+def explain_lost(expired: Explanation, license: str | None, stops_at: float) -> Explanation:
+    lost = f"License {license!r} is gone or withdrawn, so running pods stop at {format_time(stops_at)}."
+    return Explanation(expired.reason, f"{expired.cause} {lost}", expired.remedy)
+
+
 def explain_development(term: float) -> Explanation:
     return Explanation(
         "Development",
@@ -64,7 +69,8 @@ def explain_development(term: float) -> Explanation:
 def explain_unlicensed(
     standing: Standing, refused: Sequence[tuple[str, Refusal]], stops_at: float, now: float
 ) -> Explanation:
-    running = f"Running pods {'stop at' if now < stops_at else 'are stopped since'} {format_time(stops_at)}."
+    when = format_time(stops_at)
+    running = f"Any running pods stop at {when}." if now < stops_at else f"Its pods are stopped since {when}."
     if (starts := standing.coverage.next_start(now)) is not None:
         return Explanation(
             "Pending",

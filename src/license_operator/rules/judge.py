@@ -79,15 +79,23 @@ def _remember(
     standing: Standing, moment: Moment, before: PoolMemory, intake: Intake, now: float
 ) -> PoolMemory:
     customer = intake.customers.get(standing.pool.name, before.customer_id)
-    if moment.state is PoolState.UNLICENSED:
+    # An expired license left in the pool must not make the loss of a good one worse than having none.
+    lost = before.license is not None and not isinstance(intake.current.get(before.license), Candidate)
+    lost = lost and before.license not in intake.standing_in and now < before.license_stops_at
+    if moment.state is PoolState.UNLICENSED or (
+        lost and moment.state is moment.phase.state is PoolState.SUSPENDED
+    ):
         since = now if before.unlicensed_since is None else min(before.unlicensed_since, now)
-        return PoolMemory(customer, since, before.license_stops_at)
+        return PoolMemory(customer, since, before.license_stops_at, before.license)
     by_date = math.inf if moment.free_tier else standing.coverage.stops_at(now)
-    return PoolMemory(customer, None, min(by_date, moment.suspends_at))
+    in_force = None if moment.free_tier else moment.phase.in_force
+    return PoolMemory(
+        customer, None, min(by_date, moment.suspends_at), in_force.license if in_force else None
+    )
 
 
 def _stops_at(standing: Standing, memory: PoolMemory) -> float:
-    """When an Unlicensed pool's running pods stop. Deleting a license never makes that later."""
+    """When running pods stop after the loss of a license. Deleting a license never makes that later."""
     if memory.unlicensed_since is None:
         return math.inf
     delay = min(standing.pool.unlicensed_delay, MAX_UNLICENSED_DELAY)
@@ -124,6 +132,8 @@ def _pool(
     stopped = moment.state.blocked
     if moment.state is not PoolState.UNLICENSED:
         why = explanations.explain_licensed(moment, now)
+        if memory.unlicensed_since is not None and now < (stops_at := _stops_at(standing, memory)):
+            why, stopped = explanations.explain_lost(why, memory.license, stops_at), False
     elif pool.development and moment.policy and (development := moment.policy.development) is not None:
         why, stopped = explanations.explain_development(development), False
     else:

@@ -47,6 +47,8 @@ class PoolMemory:
     unlicensed_since: float | None = None
     license_stops_at: float = math.inf
     """When the last license in force would have stopped the workloads."""
+    license: str | None = None
+    """The name of the License that held it."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -91,7 +91,8 @@ class PoolVerdict:
 
     @property
     def explanation(self) -> str:
-        return f"Pool {self.pool.name!r} is {self.state}. {self.cause} {self.remedy}".rstrip()
+        being = "is in" if self.state in (PoolState.WARNING, PoolState.GRACE, PoolState.FREE_TIER) else "is"
+        return f"Pool {self.pool.name!r} {being} {self.state}. {self.cause} {self.remedy}".rstrip()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -77,3 +77,12 @@ def test_a_reset_brings_the_time_back_once():
     machine.clock.recall(TRUE + 60, 1)
     machine.clock.recall(TRUE, 1)
     assert machine.clock.now() == TRUE + 60
+
+
+def test_a_record_from_before_a_reset_does_not_undo_it():
+    clock = Clock(lambda: 1000.0, lambda: 0.0)
+    clock.recall(1000.0, resets=1)
+
+    clock.recall(9000.0, resets=0)
+
+    assert clock.now() == 1000.0

@@ -60,10 +60,10 @@ STEPS = {
         None,
         Step.UNMARK,
     ),
-    "someone put a value back": (workload(replicas=5, saved=THREE), None, Step.UNMARK),
+    "someone put a value back": (workload(replicas=5, saved=THREE), Step.YIELD, Step.UNMARK),
     "someone else now wants 0": (
         workload(replicas=0, saved=THREE, managers=[owns("kubectl", "replicas")]),
-        None,
+        Step.YIELD,
         Step.UNMARK,
     ),
     "its annotation is damaged": (workload(replicas=0, saved="{"), None, Step.DAMAGED),

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 
+from license_operator import names
 from license_operator.cluster.api import ApiError
 from license_operator.cluster.events import Subject
 from license_operator.cluster.kinds import POD
@@ -14,7 +15,7 @@ from license_operator.rules.allocator import Allocation
 from license_operator.rules.enforcement import Enforcement
 from license_operator.rules.evictions import Eviction
 from license_operator.rules.gate import Obstacle
-from license_operator.rules.objects import OWNERLESS, Pod, Ref
+from license_operator.rules.objects import OWNERLESS, Pod, Ref, labels_of, read_pod
 
 _Key = tuple[str, str]
 """Pool and uid."""
@@ -32,6 +33,7 @@ class PodWriter:
         self._refusals: dict[_Key, int] = {}
         self._last_deletion: dict[Ref, float] = {}
         self.lifting = Queue("lifting a gate", self._lift, workers=16)
+        self.freeing = Queue("lifting the gate of a pod that left its pool", self._free, workers=2)
         self.telling = Queue("explaining a wait", self._tell, workers=1)
         self.retrying = Queue("retrying a gate", self._retry, workers=1)
         self.deleting = Queue("deleting a pod", self._delete, workers=16)
@@ -76,6 +78,11 @@ class PodWriter:
                 self._say(pod, "GateNotLifted", f"The write was refused, and will be tried again: {error}")
         else:
             self._refusals.pop(key, None)
+
+    async def _free(self, pod: Pod) -> None:
+        manifest = await self._term.api.find(POD.path(pod.namespace, pod.name))
+        if manifest and names.POOL_LABEL not in labels_of(manifest) and (left := read_pod(manifest)).gated:
+            await lift_gate(self._term.api, left)
 
     async def _retry(self, key: _Key) -> None:
         if enforcement := self._term.enforcements.get(key[0]):

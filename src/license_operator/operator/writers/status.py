@@ -41,9 +41,11 @@ class StatusWriter:
         observed = Observed(
             installation_id=(product and product.installation_id) or licensing.installation_id,
             usage=enforcement.usage(),
-            pods=census.total.active + census.total.unseen,
+            pods=census.total.active,
             ownerless_pods=len(census.ownerless),
             products_error=licensing.products.error,
+            has_products=licensing.products.content is not None,
+            unseen_pods=census.total.unseen,
             clock_fault=clock.fault(),
         )
         status, news = pool_status(verdict, observed, seen.resource.status, seen.generation, clock.wall())

@@ -1,5 +1,6 @@
 """Stops workloads through their own spec, restores them, and finds the owners that no watch has shown."""
 
+import json
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
 
@@ -120,6 +121,12 @@ class WorkloadWriter:
         elif step is Step.RESTORE and workload.stop:
             done = f"Scaled back to {workload.stop.saved}." if scales else "Resumed."
             self._term.events.say(Subject.of(workload), "Restored", done)
+        elif step is Step.UNMARK and workload.stop and not workload.finished:
+            field = restore.FIELD_BY_KIND[workload.ref.kind]
+            if workload.value == restore.STOPPED_VALUE[field]:
+                was = json.dumps(workload.stop.saved)
+                message = f"Left stopped, since someone else has set spec.{field} too. Before the stop it was {was}."
+                self._say(workload, "NotRestored", message)
 
     def _say(self, workload: Workload, reason: str, message: str, *, once: bool = False) -> None:
         self._term.events.say(Subject.of(workload), reason, message, warning=True, once=once)
