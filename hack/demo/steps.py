@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 from hack.demo.stage import Stage
+from license_operator.cluster.kinds import EVENT
 
 Step = Callable[[Stage], None]
 
 REPLICAS = 3  # As in examples/app.yaml.
+MORE_REPLICAS = 5
 
 
 def make_key(stage: Stage) -> None:
@@ -28,23 +30,19 @@ def unlicensed(stage: Stage) -> None:
     stage.shell.run("kubectl apply -f examples/pool.yaml -f examples/app.yaml")
     stage.keep_pace()
     stage.reach("Unlicensed")
-    stage.show_pods(REPLICAS, "SchedulingGated")
+    stage.show_pods(waiting=REPLICAS)
 
 
 def issue(stage: Stage) -> None:
     """The vendor signs a license that lasts seconds instead of a year, and the customer applies it."""
     beat = stage.beat
-    stage.shell.run(
-        "licensectl issue --key vendor.key --products products.yaml --id short --out short.jwt \\\n"
-        f"    --expires {3 * beat}s --warning {beat}s --grace {beat}s --read-only {2 * beat}s"
-    )
-    stage.apply_license("short")
+    stage.issue("short", f"--expires {3 * beat}s --warning {beat}s --grace {beat}s --read-only {beat}s")
 
 
 def valid(stage: Stage) -> None:
     """Valid: the pods start."""
     stage.reach("Valid")
-    stage.pods = stage.show_pods(REPLICAS, "Running")
+    stage.pods = stage.show_pods(REPLICAS)
 
 
 def warning(stage: Stage) -> None:
@@ -69,7 +67,7 @@ def suspended(stage: Stage) -> None:
     """Suspended: the application is scaled to zero, and its pods are gone."""
     stage.reach("Suspended", condition="Enforced")
     _show_deployment(stage, 0)
-    stage.show_pods(0, "Running")
+    stage.show_pods(0)
 
 
 def forge(stage: Stage) -> None:
@@ -82,12 +80,8 @@ def forge(stage: Stage) -> None:
 
 
 def renew(stage: Stage) -> None:
-    """The vendor signs a renewal, and applying it makes the pool Valid again."""
-    stage.shell.run(
-        "licensectl issue --key vendor.key --products products.yaml --id renewal --out renewal.jwt \\\n"
-        "    --expires 365d --supersedes short"
-    )
-    stage.apply_license("renewal")
+    """The vendor signs a renewal for 3 replicas on 2 nodes, and applying it makes the pool Valid again."""
+    stage.issue("renewal", f"--expires 365d --supersedes short --limit replicas={REPLICAS} --limit nodes=2")
     stage.reach("Valid")
 
 
@@ -95,11 +89,47 @@ def restored(stage: Stage) -> None:
     """The application returns by itself, with as many replicas as it had."""
     stage.wait("deployment/acme-web", f"jsonpath='{{.status.readyReplicas}}'={REPLICAS}")
     _show_deployment(stage, REPLICAS)
-    stage.pods = stage.show_pods(REPLICAS, "Running")
+    stage.pods = stage.show_pods(REPLICAS)
+
+
+def limit(stage: Stage) -> None:
+    """Pods beyond the limit of 3 replicas wait, and say why."""
+    stage.shell.run(f"kubectl scale deployment acme-web --replicas={MORE_REPLICAS}")
+    pods = stage.show_pods(REPLICAS, waiting=MORE_REPLICAS - REPLICAS)
+    stage.require(stage.pods < pods, "a running pod lost its place")
+    waiting, stage.pods, selector = pods - stage.pods, pods, "reason=ReplicaLimit"
+
+    def told() -> bool:
+        events = stage.cluster.api.items(EVENT.path("default"), fieldSelector=selector)
+        return waiting <= {event["involvedObject"]["name"] for event in events}
+
+    stage.until(told, "a waiting pod has no Event that says why", "events")
+    why = stage.shell.run(f"kubectl get events --field-selector {selector} -o custom-columns=WHY:.message")
+    stage.require(f"limit of {REPLICAS} replicas" in why, "the Events do not name the limit")
+
+
+def higher_limit(stage: Stage) -> None:
+    """A license for 5 replicas admits the pods that wait."""
+    limits = f"--limit replicas={MORE_REPLICAS} --limit nodes=2"
+    stage.issue("larger", f"--expires 365d --supersedes renewal {limits}")
+    _show_the_same_pods(stage)
+
+
+def nodes(stage: Stage) -> None:
+    """Two of the three nodes are enrolled, and the pods run on those alone."""
+    stage.show_enrolled("node-1", "node-2")
+
+
+def drain(stage: Stage) -> None:
+    """An enrolled node is drained, and the third takes its place."""
+    # The selector spares the operator's own pods, which take seconds to move and show nothing.
+    stage.shell.run("kubectl drain node-1 --pod-selector app=acme-web")
+    stage.wait_for_pods(MORE_REPLICAS)
+    stage.show_enrolled("node-2", "node-3")
 
 
 def _show_the_same_pods(stage: Stage) -> None:
-    stage.require(stage.show_pods(REPLICAS, "Running") == stage.pods, "the pods were replaced")
+    stage.require(stage.show_pods(len(stage.pods)) == stage.pods, "the pods were replaced")
 
 
 def _show_deployment(stage: Stage, replicas: int) -> None:
@@ -120,4 +150,8 @@ STEPS: list[Step] = [
     forge,
     renew,
     restored,
+    limit,
+    higher_limit,
+    nodes,
+    drain,
 ]

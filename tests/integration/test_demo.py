@@ -91,6 +91,15 @@ def test_the_demo_shows_the_whole_life_of_a_license(start, tmp_path):
     assert "ReadOnly" in read_only
     assert "BadSignature" in forged
     assert re.findall(r"^ +acme-web +\d+/(\d+)", output, re.M) == ["0", "3"]
+    _, limit, higher_limit, nodes, drain = re.split(r"^1[3-6]\. ", output, flags=re.M)
+    assert (limit.count(" Running "), limit.count(" SchedulingGated ")) == (3, 2)
+    assert "limit of 3 replicas" in limit
+    assert (higher_limit.count(" Running "), higher_limit.count(" SchedulingGated ")) == (5, 0)
+    for step, enrolled in ((nodes, ["node-1", "node-2"]), (drain, ["node-2", "node-3"])):
+        assert re.findall(r"^ +(node-\d) .* true$", step, re.M) == enrolled
+        placed = re.findall(r"^ +acme-web-\S+ +(node-\d)$", step, re.M)
+        assert len(placed) == 5
+        assert set(placed) <= set(enrolled)
     assert "\x1b" not in output
     assert list(tmp_path.iterdir()) == []
 
