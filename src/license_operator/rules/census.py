@@ -1,5 +1,6 @@
 """Running totals of one pool's pods and workloads. Each event costs the same, whatever the pool's size."""
 
+import bisect
 import heapq
 import math
 from collections import Counter
@@ -53,7 +54,10 @@ class Group:
     terminating: dict[str, Pod] = field(default_factory=dict)
     waiting: dict[str, Pod] = field(default_factory=dict)
     revisions: Counter[str | None] = field(default_factory=Counter)
+    """Of the active pods."""
+    running_revisions: Counter[str | None] = field(default_factory=Counter)
     kept: list[float] = field(default_factory=list)
+    """Until when each empty place is kept, the earliest first."""
     borrowed: bool = False
     tally: Tally = field(default_factory=Tally)
 
@@ -76,22 +80,36 @@ class Group:
     def is_service(self) -> bool:
         return self.workload is not None and self.ref.kind in SERVICE_KINDS
 
-    def rolls_to(self, pod: Pod) -> bool:
-        """The pod is of another revision than one that runs."""
-        return pod.revision is not None and any(revision != pod.revision for revision in self.revisions)
+    @property
+    def rolling(self) -> bool:
+        return len(self.revisions) > 1
+
+    @property
+    def surging(self) -> bool:
+        return self.rolling and self.wanted is not None and self.active > self.wanted
+
+    def rolls_to(self, pod: Pod, *, from_running: bool = False) -> bool:
+        """The pod is of another revision than an active one, or than one that is not terminating."""
+        present = self.running_revisions if from_running else self.revisions
+        return pod.revision is not None and any(revision != pod.revision for revision in present)
 
     def count(self) -> Tally:
-        rolling, wanted, running = int(len(self.revisions) > 1), self.wanted, len(self.running)
+        wanted, running = self.wanted, len(self.running)
         held = self.active - self.borrowed + len(self.kept)
-        settled = max(running - rolling, 0)
-        scalable = self.workload is not None and self.ref.kind != "DaemonSet"
+        settled = running - (len(self.running_revisions) > 1)
+        if self.workload and self.ref.kind != "DaemonSet":
+            demand = self.workload.wanted
+        else:
+            # A pod that was stopped is still wanted in the moment before its replacement is created.
+            stopped = 0 if wanted == 0 else len(self.terminating) + len(self.kept)
+            demand = running + len(self.waiting) + stopped
         return Tally(
             active=self.active,
             borrowed=int(self.borrowed),
             kept=len(self.kept),
             settled=settled,
             claimed=max(settled, held if wanted is None else min(held, wanted)),
-            demand=(wanted or 0) if scalable else running + len(self.waiting),
+            demand=demand,
             waiting=len(self.waiting),
             unseen=self.workload.unlabelled_pods if self.workload else 0,
         )
@@ -104,8 +122,9 @@ class Changes:
     pods: dict[str, None] = field(default_factory=dict)
     """Their uids, in order of arrival."""
     groups: set[Ref] = field(default_factory=set)
-    nodes: set[str] = field(default_factory=set)
-    scopes: bool = False
+    nodes: dict[str, tuple[bool, ...]] = field(default_factory=dict)
+    """With the shape that each one's use had before."""
+    scopes: set[str] = field(default_factory=set)
 
 
 @dataclass(slots=True)
@@ -130,6 +149,8 @@ class Census:
         """Running pods by `feature/<id>` and by `namespace/<name>`."""
         self.ownerless: set[str] = set()
         self.by_node: dict[str, NodeUse] = {}
+        self.waiting_by_node: Counter[str] = Counter()
+        """Waiting pods that a DaemonSet made for one node."""
         self.promised: set[str] = set()
         """Pods counted as admitted, whose gate has not yet been seen to go."""
         self.evicted: set[str] = set()
@@ -160,10 +181,15 @@ class Census:
         if group := self.groups.get(ref):
             self.services -= group.is_service
             group.workload, group.deleted = None, True
+            if self.changes:
+                self.changes.pods |= dict.fromkeys(group.running)
             self._recount(group)
 
     def resolve(self, ref: Ref, parent: Ref | None) -> None:
         if group := self.groups.get(ref):
+            if self.changes and parent != group.parent:
+                self.changes.groups.add(group.service)
+                self.changes.pods |= dict.fromkeys((*group.waiting, *group.running))
             _add(self.active_by_service, group.service, -group.tally.active)
             group.resolved, group.parent = True, parent
             _add(self.active_by_service, group.service, group.tally.active)
@@ -181,7 +207,7 @@ class Census:
         elif pod.uid in self.promised:
             pod = replace(pod, gated=False)
         group = self._group(pod.owner)
-        if before is None and group.deleted:
+        if before is None and group.deleted and pod.deleted is None and not pod.finished:
             group.deleted = group.resolved = False  # The name may be in use again.
         was_active = before is not None and self._take_out(group, before)
         self.pods[pod.uid] = pod
@@ -212,6 +238,27 @@ class Census:
             self.promised.discard(uid)
             self.put(replace(self.pods[uid], gated=True), now)
 
+    def recognise_extra_pods(self, limit: int | None) -> None:
+        """Find the places that an earlier leader lent to rollouts, so that none borrows a second one.
+
+        A workload that is short of places runs no more than it wants even with its extra pod. That
+        one shows only as an excess over `limit`, and is taken for one if rollouts explain all of it.
+        """
+        unsure = []
+        for group in [group for group in self.groups.values() if group.rolling and not group.borrowed]:
+            if group.surging:
+                group.borrowed = True
+                self._recount(group)
+            else:
+                unsure.append(group)
+        excess = 0 if limit is None else self.total.places - limit
+        if excess > len(unsure):
+            excess -= self.total.kept  # A follower may keep places that the leader had given away.
+        if 0 < excess <= len(unsure):
+            for group in sorted(unsure, key=lambda group: (bool(group.kept), not group.waiting))[:excess]:
+                group.borrowed = True
+                self._recount(group)
+
     def release_kept_places(self) -> None:
         for group in [group for group in self.groups.values() if group.kept]:
             group.kept.clear()
@@ -229,7 +276,7 @@ class Census:
             if uid in group.terminating:
                 self.put(group.terminating[uid], now)
             else:
-                group.kept[:] = [until for until in group.kept if until > now]
+                del group.kept[: bisect.bisect_right(group.kept, now)]
                 self._recount(group)
 
     def _group(self, ref: Ref) -> Group:
@@ -241,6 +288,8 @@ class Census:
         """File the pod in its group, and say whether it holds a place."""
         if pod.gated and pod.deleted is None and not pod.finished:
             group.waiting[pod.uid] = pod
+            if pod.node:
+                _add(self.waiting_by_node, pod.node, +1)
             return False
         if pod.gated or pod.finished or (pod.deleted is not None and now >= pod.deleted + TERMINATION_SLACK):
             del self.pods[pod.uid]
@@ -256,6 +305,8 @@ class Census:
 
     def _take_out(self, group: Group, pod: Pod) -> bool:
         if group.waiting.pop(pod.uid, None):
+            if pod.node:
+                _add(self.waiting_by_node, pod.node, -1)
             return False
         del (group.running if pod.deleted is None else group.terminating)[pod.uid]
         self._index(group, pod, -1)
@@ -264,39 +315,41 @@ class Census:
     def _index(self, group: Group, pod: Pod, sign: int) -> None:
         _add(group.revisions, pod.revision, sign)
         if pod.deleted is None:
+            _add(group.running_revisions, pod.revision, sign)
             for scope in scopes_of(pod):
                 if _add(self.scopes, scope, sign) and self.changes:
-                    self.changes.scopes = True
+                    self.changes.scopes.add(scope)
         if group.ref.kind == OWNERLESS:
             (self.ownerless.add if sign > 0 else self.ownerless.discard)(pod.uid)
         if pod.node:
             use = self.by_node.setdefault(pod.node, NodeUse())
-            shape = use.shape()
+            if self.changes:
+                self.changes.nodes.setdefault(pod.node, use.shape())
             use.active += sign
             use.running += sign * (pod.deleted is None)
             use.daemons += sign * (group.ref.kind == "DaemonSet")
             use.confined += sign * pod.confined
-            if self.changes and use.shape() != shape:
-                self.changes.nodes.add(pod.node)
             if not use.active:
                 del self.by_node[pod.node]
 
     def _arrive(self, group: Group, borrow: bool) -> None:
-        surging = len(group.revisions) > 1 and group.wanted is not None and group.active > group.wanted
         if group.kept and not borrow:
             group.kept.pop(0)
-        elif borrow or surging:
+        elif borrow or group.surging:
             group.borrowed = True
 
     def _depart(self, group: Group, pod: Pod, now: float, keep_place: bool) -> None:
         # Controllers that keep a count of pods replace one that exited cleanly. Others are done with it.
         done = pod.succeeded and pod.deleted is None and (group.workload is None or group.ref.kind == "Job")
-        if group.borrowed:
-            group.borrowed = False
-        elif keep_place and not done and pod.uid not in self.evicted:
-            group.kept.append(now + PLACE_KEPT)
-            heapq.heappush(self._timers, (now + PLACE_KEPT, group.ref, ""))
+        evicted = pod.uid in self.evicted
         self.evicted.discard(pod.uid)
+        # A surplus pod, or one that was scaled away, is not the one that the extra pod came to replace.
+        if group.borrowed and not (group.surging or (evicted and group.rolling)):
+            group.borrowed = False
+        elif keep_place and not done and not evicted:
+            left = now if pod.deleted is None else min(now, pod.deleted + TERMINATION_SLACK)
+            bisect.insort(group.kept, left + PLACE_KEPT)
+            heapq.heappush(self._timers, (left + PLACE_KEPT, group.ref, ""))
 
     def _recount(self, group: Group, uid: str | None = None) -> None:
         if group.kept and (wanted := group.wanted) is not None:

@@ -1,14 +1,14 @@
 """One pool's enforcement: from its verdict and its census to the pods that start, wait and go."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from license_operator.rules import gate
 from license_operator.rules.allocator import Allocation, Allocator, Capacity, Hold
-from license_operator.rules.census import Census, Changes
+from license_operator.rules.census import Census, Changes, Group, NodeUse
 from license_operator.rules.entry import PoolView
-from license_operator.rules.evictions import Eviction, Grounds, surplus_pods
+from license_operator.rules.evictions import Eviction, Grounds, SurplusPods
 from license_operator.rules.gate import Labels
 from license_operator.rules.memory import Places
 from license_operator.rules.nodes import Enrolment, Node, enrol
@@ -59,6 +59,7 @@ class Enforcement:
         self.grounds: Grounds | None = None
         self.enrolment: Enrolment | None = None
         self._allocator = Allocator(census)
+        self._surplus = SurplusPods(census)
         self._services: Services | None = None
         self._deferred: set[str] = set()
         self._review_all = self._review_nodes = True
@@ -83,6 +84,8 @@ class Enforcement:
     def deadline(self) -> float:
         """When `step` has work to do with no further event."""
         deadlines = [self.census.deadline, self.enrolment.deadline if self.enrolment else math.inf]
+        if self._services:
+            deadlines.append(self._services.deadline)
         if grounds := self.grounds:
             lapses = (since for scope, since in self.places.lapsed.items() if scope not in grounds.lapsed)
             deadlines += (since + grounds.verdict.pool.unlicensed_delay for since in lapses)
@@ -92,6 +95,9 @@ class Enforcement:
         """`license_time` dates the countdowns. It differs from `now` only while the clock is behind it."""
         census, plan, grounds = self.census, Plan(), self.grounds
         census.advance(now)
+        if verdict and self.verdict is None:
+            explained = "replicas" in verdict.over_limit
+            census.recognise_extra_pods(None if explained else verdict.limit("replicas"))
         everything = self._adopt(verdict)
         changes, self._changes = self._changes, Changes()
         census.changes = self._changes
@@ -102,16 +108,16 @@ class Enforcement:
         plan.unresolved = [group.ref for group in groups if not group.resolved]
 
         woken: set[Hashable] = {("owner", group.ref) for group in groups if group.resolved}
-        woken |= {group.ref for group in groups if not group.is_service}
+        woken |= {ref for ref in changes.groups if self._needs_no_seat(ref)}
         if verdict:
             self._set_allowance(verdict)
-            woken |= self._seat_services(verdict, changes.groups)
+            woken |= self._seat_services(verdict, changes.groups, now)
             if everything or self._nodes_are_due(changes, now):
-                woken |= self._enrol(verdict, changes, now)
+                woken |= self._enrol(verdict, now)
                 plan.enrolment = self.enrolment
-            if everything or changes.scopes:
-                self._track_lapses(verdict, now)
-            self.grounds = self._find_grounds(verdict, now)
+            scopes = census.scopes.keys() | self.places.lapsed.keys() if everything else changes.scopes
+            self._track_lapses(verdict, scopes, now)
+            self.grounds = self._find_grounds(verdict, changes, now)
             plan.over_limit = self._countdowns(verdict, license_time)
             if self._services and grounds and grounds.surplus_services != self.grounds.surplus_services:
                 changes.pods |= dict.fromkeys(census.pods)
@@ -167,14 +173,20 @@ class Enforcement:
             return Hold(gate.limit_reached(self.grounds.verdict, "services"), until=group.service)
         if not group.resolved and (self._services or self.places.allowance is not None):
             return Hold(until=("owner", group.ref))
+        if self._services and self._services.holds_back(group.service):
+            return Hold(until=group.service)
         return Hold() if pod.uid in self._deferred else None
+
+    def _needs_no_seat(self, ref: Ref) -> bool:
+        if self._services and self._services.holds_back(ref):
+            return False
+        group = self.census.groups.get(ref)
+        return group is None or not group.is_service
 
     def _set_allowance(self, verdict: PoolVerdict) -> None:
         if verdict.state is PoolState.READ_ONLY and self.places.allowance is None:
             allowance = {
-                ref: group.active + len(group.waiting) if group.wanted is None else group.wanted
-                for ref, group in self.census.groups.items()
-                if ref.kind != OWNERLESS
+                ref: _pods_wanted(group) for ref, group in self.census.groups.items() if ref.kind != OWNERLESS
             }
             self.places = replace(self.places, allowance=allowance)
         elif (
@@ -184,7 +196,7 @@ class Enforcement:
         ):
             self.places = replace(self.places, allowance=None)
 
-    def _seat_services(self, verdict: PoolVerdict, changed: set[Ref]) -> set[Ref]:
+    def _seat_services(self, verdict: PoolVerdict, changed: set[Ref], now: float) -> set[Ref]:
         limit = verdict.limit("services")
         if limit is None:
             self._services = None
@@ -194,9 +206,9 @@ class Enforcement:
         if self._services is None:
             self._services = Services(self.census, self.places.services)
             changed = changed | self.places.services
-        moved = self._services.update(changed, limit)
-        moved |= self._services.trim(verdict.granted.get("services") if verdict.trims("services") else None)
-        if moved:
+        trim_to = verdict.granted.get("services") if verdict.trims("services") else None
+        moved = self._services.update(changed, limit, trim_to, now)
+        if moved and self._services.seated != self.places.services:
             self.places = replace(self.places, services=frozenset(self._services.seated))
         return moved
 
@@ -204,33 +216,40 @@ class Enforcement:
         if (enrolment := self.enrolment) is None:
             return False
         # Pods that come and go on an enrolled node in service change nothing.
-        nodes = (node for name in changes.nodes if (node := self._nodes.get(name)))
+        use = self.census.by_node
+        changed = (name for name, shape in changes.nodes.items() if use.get(name, NodeUse()).shape() != shape)
+        nodes = (node for name in changed if (node := self._nodes.get(name)))
         moved = any(node.cordoned or node.name not in enrolment.enrolled for node in nodes)
         return self._review_nodes or moved or now >= enrolment.deadline
 
-    def _enrol(self, verdict: PoolVerdict, changes: Changes, now: float) -> frozenset[str]:
+    def _enrol(self, verdict: PoolVerdict, now: float) -> frozenset[str]:
         self._review_nodes, before = False, self.places
         if verdict.limit("nodes") is None:
             self.enrolment = None
+            if verdict.admits_pods and (before.nodes or before.leaving_nodes):
+                # Pods spread while there is no limit, and a later one has to start from where they are.
+                self.places = replace(before, nodes=frozenset(), leaving_nodes=frozenset())
             return frozenset()
         after = enrol(verdict, self._nodes, self.census.by_node, before, now, self._waits.not_ready_delay)
         self.enrolment = after
         if (after.enrolled, after.leaving) != (before.nodes, before.leaving_nodes):
             self.places = replace(before, nodes=after.enrolled, leaving_nodes=after.leaving)
-        if lost := before.nodes - after.enrolled:
-            # A DaemonSet's pod may be in line for a node that has just lost its place.
-            changes.pods |= {uid: None for uid, pod in self.census.pods.items() if pod.node in lost}
         return after.enrolled - before.nodes
 
-    def _track_lapses(self, verdict: PoolVerdict, now: float) -> None:
-        # An Unlicensed pool has no features at all, and a delay of its own.
-        scopes = self.census.scopes if verdict.admits_pods else ()
-        lost = (scope for scope in scopes if gate.scope_obstacle(verdict, scope, self._namespaces))
-        lapsed = {scope: min(self.places.lapsed.get(scope, now), now) for scope in lost}
-        if lapsed != self.places.lapsed:
+    def _track_lapses(self, verdict: PoolVerdict, scopes: Iterable[str], now: float) -> None:
+        before, changed = self.places.lapsed, {}
+        for scope in scopes:
+            # An Unlicensed pool has no features at all, and a delay of its own. It only prolongs a lapse.
+            watched = scope in self.census.scopes and (verdict.admits_pods or scope in before)
+            lost = watched and gate.scope_obstacle(verdict, scope, self._namespaces)
+            if (since := min(before.get(scope, now), now) if lost else None) != before.get(scope):
+                changed[scope] = since
+        if changed:
+            lapsed = {scope: since for scope, since in {**before, **changed}.items() if since is not None}
             self.places = replace(self.places, lapsed=lapsed)
 
-    def _find_grounds(self, verdict: PoolVerdict, now: float) -> Grounds:
+    def _find_grounds(self, verdict: PoolVerdict, changes: Changes, now: float) -> Grounds:
+        services = self._services.surplus if self._services else frozenset()
         before, delay = self.grounds, verdict.pool.unlicensed_delay
         return Grounds(
             verdict=verdict,
@@ -241,8 +260,8 @@ class Enforcement:
                 for scope, since in self.places.lapsed.items()
                 if now >= since + delay and (why := gate.scope_obstacle(verdict, scope, self._namespaces))
             },
-            surplus_pods=surplus_pods(verdict, self.census, before.surplus_pods if before else frozenset()),
-            surplus_services=self._services.surplus if self._services else frozenset(),
+            surplus_pods=self._surplus.update(verdict, changes.pods, services),
+            surplus_services=services,
             surplus_nodes=self.enrolment.surplus if self.enrolment else frozenset(),
             vacating_nodes=self.enrolment.vacating if self.enrolment else frozenset(),
         )
@@ -250,7 +269,7 @@ class Enforcement:
     def _settled(self) -> dict[str, int]:
         return {
             "replicas": self.census.total.settled,
-            "services": len(self._services.seated) if self._services else self.census.services,
+            "services": self._services.used if self._services else self.census.services,
             "nodes": self.enrolment.used if self.enrolment else 0,
         }
 
@@ -258,5 +277,20 @@ class Enforcement:
         if verdict.countdown_key is None:
             return {}
         # A suspension stops the pods, which must not pass for compliance.
-        claimed = self.census.total.demand if verdict.stopped else self.census.total.claimed
+        claimed = self._demand() if verdict.stopped else self.census.total.claimed
         return countdowns(verdict, self._settled(), {"replicas": claimed}, now)
+
+    def _demand(self) -> int:
+        """A DaemonSet's pods for nodes that are not enrolled never run, and no owner can scale them away."""
+        census = self.census
+        if self.enrolment is None:
+            return census.total.demand
+        elsewhere = census.waiting_by_node.keys() - self.enrolment.enrolled
+        return census.total.demand - sum(map(census.waiting_by_node.__getitem__, elsewhere))
+
+
+def _pods_wanted(group: Group) -> int:
+    if group.wanted is not None:
+        return group.wanted
+    # A waiting pod is taken for the replacement of one that is going or has just gone.
+    return len(group.running) + max(len(group.waiting), len(group.terminating) + len(group.kept))

@@ -42,7 +42,7 @@ class PoolView:
         if self.verdict is None:
             return None
         capacity, group = Capacity(self.verdict, self.places.allowance), self._group(pod)
-        fits = self.has_own_place(pod) or capacity.may_borrow(group, pod)
+        fits = self.has_own_place(pod) or capacity.may_borrow(self.census, group, pod)
         return None if fits and capacity.within_allowance(group, pod) else capacity.shortage(group, pod)
 
     def refusal(self, pod: Pod) -> Obstacle | None:

@@ -1,7 +1,7 @@
 """Which running pods and workloads of a pool have to stop, when, and why."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from license_operator.rules import gate
@@ -67,11 +67,43 @@ class Grounds:
         return None
 
 
-def surplus_pods(verdict: PoolVerdict, census: Census, chosen: frozenset[str]) -> frozenset[str]:
-    """The newest pods past the limit. Those already `chosen` stay so, or a tie in age could cost two."""
-    if not verdict.trims("replicas") or "replicas" not in verdict.granted:
-        return frozenset()
-    excess = max(census.total.settled - verdict.granted["replicas"], 0)
-    running = [pod for group in census.groups.values() for pod in group.running.values()]
-    running.sort(key=lambda pod: (pod.uid in chosen, pod.created))
-    return frozenset(pod.uid for pod in running[len(running) - excess :])
+class SurplusPods:
+    """The newest pods past the `replicas` limit, while it is being trimmed to."""
+
+    def __init__(self, census: Census) -> None:
+        self._census = census
+        self._chosen: frozenset[str] = frozenset()
+        self._running: set[str] = set()
+
+    def update(
+        self, verdict: PoolVerdict, changed: Iterable[str], services: frozenset[Ref]
+    ) -> frozenset[str]:
+        """The pods of the surplus `services` go in any case, so they are taken first."""
+        census, limit = self._census, verdict.granted.get("replicas")
+        if limit is None or not verdict.trims("replicas") or census.total.settled <= limit:
+            self._chosen, self._running = frozenset(), set()
+            return self._chosen
+        self._running.difference_update([uid for uid in changed if not census.runs(uid)])
+        excess = census.total.settled - limit
+        if excess != len(self._running):
+
+            def rank(pods: tuple[Pod, ...]) -> tuple[bool, bool, float, str]:
+                # Those chosen before stay so, since their deletion may be under way.
+                chosen = any(pod.uid in self._running for pod in pods)
+                return chosen, census.groups[pods[0].owner].service in services, pods[0].created, pods[0].name
+
+            places = sorted((pods for group in census.groups.values() for pods in _places(group)), key=rank)
+            self._chosen = frozenset(pod.uid for pods in places[-excess:] for pod in pods)
+            self._running = set(self._chosen)
+        return self._chosen
+
+
+def _places(group: Group) -> Iterator[tuple[Pod, ...]]:
+    """The running pods, by the place that they fill.
+
+    Removing a rollout's extra pod frees no place, so it goes only together with its workload's oldest.
+    """
+    pods = sorted(group.running.values(), key=lambda pod: (pod.created, pod.name))
+    if extra := next((pod for pod in reversed(pods) if pod.revision != pods[0].revision), None):
+        yield pods.pop(0), extra
+    yield from ((pod,) for pod in pods if pod is not extra)

@@ -92,33 +92,49 @@ def enrol(
 
     enrolled = set(before.nodes & matching)
     leaving = set((before.leaving_nodes | before.nodes) & busy) - enrolled
-    # A node that already runs the pool's pods comes first: passing it over would put the pool over its limit.
-    line = deque(
-        sorted(matching - enrolled, key=lambda name: (name in unavailable, name not in busy, age(name)))
-    )
+    # These run the pool's pods without a place. All but one that is leaving count as if they had one.
+    outside = busy - enrolled - down
+
+    def turn(name: str) -> tuple[bool, bool, tuple[float, str]]:
+        # A node that already runs the pool's pods comes first, or the pool would be over its limit.
+        return (
+            name not in outside or (name in leaving and name in unavailable),
+            name in unavailable,
+            age(name),
+        )
+
     drain_blocked = False
     if verdict.enrols:
-        outsiders = busy - matching - leaving - down
-        while line and len(enrolled) + (0 if line[0] in busy else len(outsiders)) < limit:
-            enrolled.add(line.popleft())
+        line: deque[str] = deque()
+        for name in sorted(matching - enrolled, key=turn):
+            taken = len(enrolled) + len(outside) - (not leaving.isdisjoint(outside))
+            counted = name in outside and (name not in leaving or len(leaving & outside) > 1)
+            if len(enrolled) < limit and (taken < limit or counted):
+                enrolled.add(name)
+                outside.discard(name)
+                leaving.discard(name)
+            elif name not in unavailable:
+                line.append(name)
         for name in sorted(enrolled & unavailable, key=lambda name: (name in busy, age(name))):
-            if not line or line[0] in unavailable or len(enrolled) > limit:
+            if not line or len(enrolled) > limit:
                 break
-            if name in busy and name not in down and leaving - enrolled - down - {line[0]}:
-                drain_blocked = True
-                continue
+            if name in busy and name not in down:
+                if (outside & (leaving | unavailable)) - {line[0]}:
+                    drain_blocked = True
+                    continue
+                outside.add(name)
             enrolled.remove(name)
-            enrolled.add(line.popleft())
+            enrolled.add(line[0])
+            outside.discard(line.popleft())
             leaving |= {name} & busy
     leaving -= enrolled
 
+    trim_to = verdict.granted.get("nodes") if verdict.trims("nodes") else None
+    if trim_to is not None:
+        enrolled = set(sorted(enrolled, key=age)[:trim_to])
     running = {name for name in busy - enrolled - down if use[name].running}
     draining = min(running & (leaving | unavailable), key=age, default=None)
     strays = sorted(running - {draining}, key=age)
-    surplus: set[str] = set()
-    if verdict.trims("nodes"):
-        surplus = set([*sorted(enrolled, key=age), *strays][verdict.granted.get("nodes", len(nodes)) :])
-        enrolled -= surplus
 
     label = names.enrolled_label(verdict.pool.name)
     marked = {name for name, node in nodes.items() if label in node.labels} - enrolled
@@ -129,13 +145,13 @@ def enrol(
             enrolled | {name for name in marked & busy if use[name].confined or name in leaving}
         ),
         avoided=frozenset(marked),
-        surplus=frozenset(surplus & busy),
+        surplus=frozenset(() if trim_to is None else strays[trim_to - len(enrolled) :]),
         vacating=frozenset(
             name
             for name in leaving - down
             if not nodes[name].cordoned or (drain_blocked and use[name].active == use[name].daemons)
         ),
-        used=len(enrolled | (surplus & busy) | set(strays)),
+        used=len(enrolled) + len(strays),
         waiting=len(matching - enrolled),
         deadline=min((at for at in down_at.values() if at > now), default=math.inf),
     )
