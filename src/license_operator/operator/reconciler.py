@@ -51,13 +51,6 @@ class Reconciler:
         self._pods = PodWriter(term, self._state.records.attempted)
         self._nodes = NodeWriter(term, self._state.records.attempted)
         self._answers = AnswerWriter(term, self._workloads.look_up)
-        writers = (self._state, self._tokens, self._certificates, self._status)
-        self._queues: list[Queue[Any]] = [
-            value
-            for writer in (*writers, self._workloads, self._pods, self._nodes, self._answers)
-            for value in vars(writer).values()
-            if isinstance(value, Queue)
-        ]
 
     async def run(self) -> None:
         store, inbox = self._store, self._store.inbox
@@ -72,7 +65,7 @@ class Reconciler:
             self._workloads.strays.add(None)
             self.settle()
             async with asyncio.TaskGroup() as tasks:
-                for queue in (*self._queues, self._events.queue):
+                for queue in (*self._term.queues, self._events.queue):
                     tasks.create_task(queue.run())
                 while True:
                     self.settle()
@@ -85,9 +78,9 @@ class Reconciler:
 
     async def finish(self) -> None:
         """Let the writes under way land, so that the next leader sees them, and start no others."""
-        for queue in self._queues:
+        for queue in self._term.queues:
             queue.close()
-        for queue in self._queues:
+        for queue in self._term.queues:
             await queue.attempted()
 
     async def send_events(self) -> None:
@@ -242,7 +235,7 @@ class Reconciler:
         store = self._store
         store.inbox.open = False
         store.inbox.take()
-        for queue in (*self._queues, self._events.queue):
+        for queue in (*self._term.queues, self._events.queue):
             queue.close()
         for pool, enforcement in list(self._term.enforcements.items()):
             for uid in list(enforcement.census.promised):

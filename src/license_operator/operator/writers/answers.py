@@ -7,7 +7,6 @@ from license_operator.cluster.events import Subject
 from license_operator.cluster.kinds import CONFIG_MAP, NODE
 from license_operator.cluster.stored import RequestDocument
 from license_operator.operator.requests import PATIENCE
-from license_operator.operator.writers.queue import Queue
 from license_operator.operator.writers.term import Term
 from license_operator.rules.objects import WORKLOAD_KINDS, Ref, Workload
 
@@ -19,7 +18,7 @@ class AnswerWriter:
     def __init__(self, term: Term, look_up: Callable[[Ref], Awaitable[Workload | None]]) -> None:
         self._term, self._store, self._look_up = term, term.store, look_up
         self._decided: dict[str, RequestDocument] = {}
-        self.queue = Queue("answering a request for a place", self._answer, workers=16)
+        self.queue = term.queue("answering a request for a place", self._answer, workers=16)
 
     async def _answer(self, name: str) -> None:
         store, namespace = self._store, self._store.settings.namespace

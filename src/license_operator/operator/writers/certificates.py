@@ -11,7 +11,7 @@ from license_operator.operator.writers.term import Term
 class CertificateWriter:
     def __init__(self, term: Term) -> None:
         self._api, self._store = term.api, term.store
-        self.queue: Queue[None] = Queue("renewing the webhook certificates", self._renew, workers=1)
+        self.queue: Queue[None] = term.queue("renewing the webhook certificates", self._renew, workers=1)
 
     async def _renew(self, _: None) -> None:
         store, settings = self._store, self._store.settings

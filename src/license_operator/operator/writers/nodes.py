@@ -6,7 +6,6 @@ from license_operator import names
 from license_operator.cluster.api import ApiError
 from license_operator.cluster.events import Subject
 from license_operator.cluster.kinds import NODE
-from license_operator.operator.writers.queue import Queue
 from license_operator.operator.writers.term import Term
 from license_operator.rules.nodes import Enrolment, Node
 
@@ -14,8 +13,8 @@ from license_operator.rules.nodes import Enrolment, Node
 class NodeWriter:
     def __init__(self, term: Term, saved: Callable[[], Awaitable[None]]) -> None:
         self._term, self._saved, self._mirror = term, saved, term.store.inventory.node_mirror
-        self.unlabelling = Queue("unlabelling a node", self._unlabel, workers=8)
-        self.labelling = Queue("labelling a node", self._label, workers=8)
+        self.unlabelling = term.queue("unlabelling a node", self._unlabel, workers=8)
+        self.labelling = term.queue("labelling a node", self._label, workers=8)
 
     def review(self, pool: str, enrolment: Enrolment) -> None:
         for node in self._mirror:

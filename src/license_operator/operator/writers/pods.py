@@ -9,7 +9,7 @@ from license_operator.cluster.events import Subject
 from license_operator.cluster.kinds import POD
 from license_operator.cluster.patches import lift_gate
 from license_operator.operator.inbox import Topic
-from license_operator.operator.writers.queue import Queue, backoff
+from license_operator.operator.writers.queue import backoff
 from license_operator.operator.writers.term import Term
 from license_operator.rules.allocator import Allocation
 from license_operator.rules.enforcement import Enforcement
@@ -32,11 +32,11 @@ class PodWriter:
         self._obstacles: dict[_Key, Obstacle] = {}
         self._refusals: dict[_Key, int] = {}
         self._last_deletion: dict[Ref, float] = {}
-        self.lifting = Queue("lifting a gate", self._lift, workers=16)
-        self.freeing = Queue("lifting the gate of a pod that left its pool", self._free, workers=2)
-        self.telling = Queue("explaining a wait", self._tell, workers=1)
-        self.retrying = Queue("retrying a gate", self._retry, workers=1)
-        self.deleting = Queue("deleting a pod", self._delete, workers=16)
+        self.lifting = term.queue("lifting a gate", self._lift, workers=16)
+        self.freeing = term.queue("lifting the gate of a pod that left its pool", self._free, workers=2)
+        self.telling = term.queue("explaining a wait", self._tell, workers=1)
+        self.retrying = term.queue("retrying a gate", self._retry, workers=1)
+        self.deleting = term.queue("deleting a pod", self._delete, workers=16)
 
     def carry_out(self, allocation: Allocation) -> None:
         for pod in allocation.admitted:

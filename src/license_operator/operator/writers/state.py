@@ -23,8 +23,8 @@ class StateWriter:
         self._term, self._store = term, term.store
         self._clock_due = 0.0
         self._saving_clock = asyncio.Lock()
-        self.records = Queue("saving a ConfigMap", self._save, workers=4)
-        self.binding: Queue[None] = Queue("updating the fail-closed binding", self._bind, workers=1)
+        self.records = term.queue("saving a ConfigMap", self._save, workers=4)
+        self.binding: Queue[None] = term.queue("updating the fail-closed binding", self._bind, workers=1)
 
     def names(self) -> Iterator[str]:
         yield from _DOCUMENTS

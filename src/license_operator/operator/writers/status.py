@@ -8,7 +8,6 @@ from license_operator.cluster.events import Subject
 from license_operator.cluster.kinds import LICENSE, POOL, Kind
 from license_operator.cluster.mirror import Mirror
 from license_operator.operator.licensing import Seen
-from license_operator.operator.writers.queue import Queue
 from license_operator.operator.writers.term import Term
 from license_operator.resources.common import Status
 from license_operator.resources.conditions import Finding
@@ -21,8 +20,8 @@ class StatusWriter:
 
     def __init__(self, term: Term, saved: Callable[[], Awaitable[None]]) -> None:
         self._term, self._licensing, self._saved = term, term.store.licensing, saved
-        self.licenses = Queue("writing a License's status", self._write_license, workers=8)
-        self.pools = Queue("writing a pool's status", self._write_pool, workers=4)
+        self.licenses = term.queue("writing a License's status", self._write_license, workers=8)
+        self.pools = term.queue("writing a pool's status", self._write_pool, workers=4)
 
     async def _write_license(self, name: str) -> None:
         self._term.settle()

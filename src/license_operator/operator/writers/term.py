@@ -1,11 +1,13 @@
 """What the writers of one term of leadership share."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from license_operator.cluster.api import Api
 from license_operator.operator.store import Store
 from license_operator.operator.writers.events import Events
+from license_operator.operator.writers.queue import K, Queue
 from license_operator.rules.enforcement import Enforcement
 
 _FRESH_ENOUGH = 1.0
@@ -20,6 +22,12 @@ class Term:
     settle: Callable[[], None]
     """Bring every decision up to date with the store."""
     enforcements: dict[str, Enforcement] = field(default_factory=dict)
+    queues: list[Queue[Any]] = field(default_factory=list)
+
+    def queue(self, doing: str, job: Callable[[K], Awaitable[None]], workers: int) -> Queue[K]:
+        """A queue that runs for as long as this term does."""
+        self.queues.append(queue := Queue(doing, job, workers))
+        return queue
 
     def enforcement(self, pool: str | None) -> Enforcement | None:
         self.settle()

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from license_operator.cluster import stored
 from license_operator.cluster.kinds import SECRET
-from license_operator.operator.writers.queue import Queue
 from license_operator.operator.writers.term import Term
 from license_operator.rules.offers import LastGood
 
@@ -14,8 +13,8 @@ class TokenWriter:
         self._term, self._licensing = term, term.store.licensing
         self._namespace = term.store.settings.namespace
         self._wanted: Mapping[str, LastGood] = {}
-        self.saving = Queue("saving a last good token", self._save, workers=8)
-        self.withdrawing = Queue("withdrawing a last good token", self._withdraw, workers=8)
+        self.saving = term.queue("saving a last good token", self._save, workers=8)
+        self.withdrawing = term.queue("withdrawing a last good token", self._withdraw, workers=8)
 
     def review(self) -> None:
         self._wanted = {

@@ -27,11 +27,11 @@ class WorkloadWriter:
         self._term, self._inventory, self._saved = term, term.store.inventory, saved
         self._stopped: set[str] = set()
         self._overridden: set[str] = set()
-        self.queue = Queue("stopping or restoring a workload", self._reconcile, workers=16)
-        self.reporting = Queue("reporting an unknown pool", self._report_unknown_pool, workers=1)
-        self.owners = Queue("reading a pod's owner", self._resolve, workers=4)
-        self.waking = Queue("waking a pool's controllers", self._wake, workers=1)
-        self.strays: Queue[None] = Queue("listing stopped workloads", self._find_strays, workers=1)
+        self.queue = term.queue("stopping or restoring a workload", self._reconcile, workers=16)
+        self.reporting = term.queue("reporting an unknown pool", self._report_unknown_pool, workers=1)
+        self.owners = term.queue("reading a pod's owner", self._resolve, workers=4)
+        self.waking = term.queue("waking a pool's controllers", self._wake, workers=1)
+        self.strays: Queue[None] = term.queue("listing stopped workloads", self._find_strays, workers=1)
 
     def review(self, workload: Workload) -> None:
         if self._next(workload)[0]:
@@ -125,8 +125,8 @@ class WorkloadWriter:
             field = restore.FIELD_BY_KIND[workload.ref.kind]
             if workload.value == restore.STOPPED_VALUE[field]:
                 was = json.dumps(workload.stop.saved)
-                message = f"Left stopped, since someone else has set spec.{field} too. Before the stop it was {was}."
-                self._say(workload, "NotRestored", message)
+                left = f"Left stopped, since someone else has set spec.{field} too."
+                self._say(workload, "NotRestored", f"{left} Before the stop it was {was}.")
 
     def _say(self, workload: Workload, reason: str, message: str, *, once: bool = False) -> None:
         self._term.events.say(Subject.of(workload), reason, message, warning=True, once=once)
