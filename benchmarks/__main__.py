@@ -2,7 +2,6 @@
 
 import argparse
 import importlib
-import os
 import pkgutil
 import signal
 import sys
@@ -20,17 +19,16 @@ def main() -> int:
     if unknown := [name for name in names if name not in known]:
         parser.error(f"there is no benchmark {unknown[0]}; choose from {', '.join(known)}")
 
-    print(report.machine(), flush=True)
     measures: list[Measure] = []
     failed = False
     for name in names:
-        print(f"Running {name} (load average {os.getloadavg()[0]:.1f}).", flush=True)
+        print(f"Running {name}.", file=sys.stderr)
         try:
             measures += importlib.import_module(f"{cases.__name__}.{name}").run()
         except (MeasurementError, ApiError, ClusterError, CommandError, OSError) as error:
             print(f"{name} could not be measured: {error}", file=sys.stderr)
             failed = True
-    print(f"\n{report.table(measures)}")
+    print(f"\nMeasured on {report.machine()}.\n\n{report.table(measures)}")
     return int(failed or not all(measure.met for measure in measures))
 
 

@@ -1,7 +1,8 @@
 """What a benchmark returns."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 class MeasurementError(Exception):
@@ -13,8 +14,10 @@ class Measure:
     name: str
     samples: Sequence[float]
     unit: str
-    target: float
+    target: float | None = None
     """An upper bound for every sample, not just for the median."""
+    load: float = field(default_factory=lambda: os.getloadavg()[0])
+    """The load average over the last minute, so that a figure says how busy its machine was."""
 
     def __post_init__(self) -> None:
         if not self.samples:
@@ -22,4 +25,4 @@ class Measure:
 
     @property
     def met(self) -> bool:
-        return max(self.samples) <= self.target
+        return self.target is None or max(self.samples) <= self.target

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.measure import Measure
 
-_HEADER = ("Measure", "Samples", "Median", "Spread (min to max)", "Target", "Result")
+_HEADER = ("Measure", "Samples", "Median", "Spread (min to max)", "Target", "Result", "Load")
 
 
 def machine() -> str:
@@ -29,16 +29,20 @@ def table(measures: Iterable[Measure]) -> str:
 
 
 def _row(measure: Measure) -> tuple[str, ...]:
-    samples, unit = measure.samples, measure.unit
-    return (
+    samples, unit, target = measure.samples, measure.unit, measure.target
+    cells = (
         measure.name,
         str(len(samples)),
         f"{_figure(statistics.median(samples))} {unit}",
-        f"{_figure(min(samples))} to {_figure(max(samples))} {unit}",
-        f"{measure.target:g} {unit}",
-        "met" if measure.met else "MISSED",
+        f"{_figure(min(samples))} to {_figure(max(samples))} {unit}" if len(samples) > 1 else "",
+        "none" if target is None else f"{target:g} {unit}",
+        "" if target is None else "met" if measure.met else "MISSED",
+        f"{measure.load:.1f}",
     )
+    return tuple(cell.strip() for cell in cells)
 
 
 def _figure(value: float) -> str:
+    if isinstance(value, int):
+        return str(value)
     return f"{value:.{0 if value >= 100 else 1 if value >= 10 else 2}f}"

@@ -2,19 +2,16 @@
 
 import contextlib
 import tempfile
-import time
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from benchmarks.vendor import Vendor
 from hack import manifests
 from hack.installation import Installation, eventually, is_ready
 from hack.localcluster import Cluster
 from license_operator.cluster.kinds import LICENSE, POD, POOL, WORKLOADS
-from license_operator.tokens import signing
 
-DAY = 86400
 _NAMESPACE = "default"
 
 
@@ -31,9 +28,8 @@ class Site(Installation):
     def __init__(self, cluster: Cluster) -> None:
         self.pools: list[str] = []
         self.pod_count = 0
-        self._key = signing.generate_key("EdDSA")
-        keys = [{"id": "v1", "publicKey": signing.public_pem(self._key.public_key())}]
-        super().__init__(cluster, products=[{"name": "acme", "keys": keys}])
+        self.vendor = Vendor()
+        super().__init__(cluster, products=[self.vendor.product])
         self.settled()
 
     def populate(self, pools: int = 10, deployments: int = 2, replicas: int = 3) -> None:
@@ -49,10 +45,8 @@ class Site(Installation):
         self.wait_for("Valid", pods=self.pod_count)
 
     def license(self, pool: str, **claims: Any) -> None:
-        """Write a new license over the pool's one. By default it lasts a year."""
-        now = time.time()
-        payload = {"jti": str(uuid.uuid4()), "iat": now, "exp": int(now + 365 * DAY)} | claims
-        manifest = manifests.license(pool, pool, token=signing.sign_jwt(payload, self._key, key_id="v1"))
+        """Write a new license over the pool's one."""
+        manifest = manifests.license(pool, pool, token=self.vendor.token(**claims))
         self.cluster.api.patch(LICENSE.path(name=pool), manifest, "apply")
 
     def renew(self) -> None:

@@ -4,7 +4,8 @@ import time
 from pathlib import Path
 
 from benchmarks.measure import Measure
-from benchmarks.site import DAY, Site, temporary_cluster
+from benchmarks.site import Site, temporary_cluster
+from benchmarks.vendor import DAY
 from hack.installation import NAMESPACE
 
 ROUNDS = 3
