@@ -127,6 +127,9 @@ def enrol(
             enrolled.add(line[0])
             outside.discard(line.popleft())
             leaving |= {name} & busy
+    elif verdict.admits_pods and not before.nodes and not before.leaving_nodes:
+        # The limit is first seen when no new node may enrol. Those in use already are not new.
+        enrolled = set(sorted(matching & outside, key=age)[:limit])
     leaving -= enrolled
 
     trim_to = verdict.granted.get("nodes") if verdict.trims("nodes") else None

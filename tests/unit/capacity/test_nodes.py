@@ -251,3 +251,9 @@ def test_a_node_with_only_terminating_pods_does_not_prolong_a_trim():
     cluster.terminate(pods["b"])
     cluster.license(nodes=1)
     assert (cluster.enrolled, cluster.verdict.over_limit) == ("a", {})
+
+
+def test_a_limit_first_seen_in_read_only_enrols_the_nodes_already_in_use():
+    cluster, _ = with_nodes(None, busy="ce")
+    cluster.license(expires=START - 15 * DAY, nodes=3)
+    assert cluster.enrolled == "ce"
