@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from hack import manifests
 from hack.installation import eventually
 from hack.localcluster import ApiError, node_manifest
 from license_operator.cluster import kinds
@@ -132,3 +133,28 @@ def test_pods_with_a_node_set_share_the_places_with_gated_ones(site, scene, faul
 
     assert watcher.peak == 10
     assert created > 25
+
+
+def test_a_failed_call_is_tried_again_for_a_pool_with_a_limit_only(new_scene):
+    metered, unmetered = new_scene(), new_scene()
+    metered.start(limits={"replicas": 1})
+    unmetered.start()
+    api, path = metered.api, kinds.MUTATING_WEBHOOKS.path(name="license-operator")
+
+    def route_first_call_to(to):
+        api.patch(
+            path, [{"op": "replace", "path": "/webhooks/0/clientConfig/service/path", "value": to}], "json"
+        )
+
+    def is_gated_in(pool):
+        return is_gated(api.create(kinds.POD.path(metered.name), manifests.pod("a", pool), dryRun="All"))
+
+    route_first_call_to("/nowhere")
+    try:
+        eventually(lambda: not is_gated_in("no-such-pool"), "the first call to fail")
+        eventually(lambda: is_gated_in(metered.name), "the second call to gate")
+        assert api.get(path)["webhooks"][1]["objectSelector"]["matchExpressions"][0]["values"] == [
+            metered.name
+        ]
+    finally:
+        route_first_call_to("/mutate/pods")

@@ -16,6 +16,20 @@ webhooks:
     timeoutSeconds: 5
     rules:
       - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE], scope: Namespaced}
+  # A second try for a pod that the first call left ungated, as when a replica was just stopping.
+  # The operator fills in the objectSelector with the pools whose pods all need the gate.
+  - name: gate-retry.license-operator.dev
+    {{- include "license-operator.webhook" (list . "/mutate/pods/retry") | nindent 4 }}
+    {{- include "license-operator.enforcedNamespaces" . | nindent 4 }}
+    sideEffects: None
+    timeoutSeconds: 3
+    rules:
+      - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE], scope: Namespaced}
+    matchConditions:
+      - name: labelled-and-ungated
+        expression: >-
+          'license-operator.dev/pool' in object.metadata.?labels.orValue({}) &&
+          !object.spec.?schedulingGates.orValue([]).exists(gate, gate.name == 'license-operator.dev/license')
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingWebhookConfiguration

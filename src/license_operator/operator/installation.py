@@ -4,6 +4,7 @@ import base64
 import math
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import TypeVar
 
 from license_operator import names
@@ -18,6 +19,15 @@ BINDING_LAG = 3.0
 """An API server goes on applying a binding for about a second after it has changed."""
 
 
+RETRY_WEBHOOK = f"gate-retry.{names.GROUP}"
+
+
+@dataclass(frozen=True, slots=True)
+class Webhook:
+    ca_bundle: bytes
+    object_selector: Object
+
+
 class Installation:
     def __init__(self, api: Api, name: str, inbox: Inbox) -> None:
         self.name, self._inbox = name, inbox
@@ -29,7 +39,7 @@ class Installation:
             return Mirror(api, kind.path(), read, changed, {"fieldSelector": f"metadata.name={name}"})
 
         self.webhooks = {
-            kind: mirror(kind, _ca_bundles, lambda old, new: inbox.post(Topic.CERTIFICATES))
+            kind: mirror(kind, _read_webhooks, self._webhooks_changed)
             for kind in (kinds.MUTATING_WEBHOOKS, kinds.VALIDATING_WEBHOOKS)
         }
         self.policy = mirror(kinds.POLICY, _uid, lambda old, new: inbox.post(Topic.BINDING))
@@ -37,20 +47,33 @@ class Installation:
 
     def ca_bundles(self) -> list[bytes]:
         """What the API server trusts, for each of our webhooks."""
-        return [
-            bundle for mirror in self.webhooks.values() for bundle in (mirror.get(self.name) or {}).values()
-        ]
+        configurations = (mirror.get(self.name) or {} for mirror in self.webhooks.values())
+        return [webhook.ca_bundle for webhooks in configurations for webhook in webhooks.values()]
 
     def fails_closed(self, pool: str) -> bool:
         """The API server may refuse this pool's pods unless they carry the gate."""
         recently = time.monotonic() - self._unbound_at.get(pool, -math.inf) < BINDING_LAG
         return recently or pool in (self.binding.get(self.name) or ())
 
+    def _webhooks_changed(self, old: object, new: object) -> None:
+        self._inbox.post(Topic.CERTIFICATES)
+        self._inbox.post(Topic.BINDING)
+
     def _binding_changed(self, old: frozenset[str] | None, new: frozenset[str] | None) -> None:
         now = time.monotonic()
         recent = {pool: at for pool, at in self._unbound_at.items() if now - at < BINDING_LAG}
         self._unbound_at = recent | dict.fromkeys(old or (), now)
         self._inbox.post(Topic.BINDING)
+
+
+def selecting(pools: frozenset[str]) -> Object:
+    """A label selector for these pools' objects."""
+    if pools:
+        return {"matchExpressions": [{"key": names.POOL_LABEL, "operator": "In", "values": sorted(pools)}]}
+    # An empty list of values is not allowed, and an empty selector would select everything.
+    return {
+        "matchExpressions": [{"key": names.POOL_LABEL, "operator": one} for one in ("Exists", "DoesNotExist")]
+    }
 
 
 def binding_manifest(name: str, policy_uid: str, pools: frozenset[str]) -> Object:
@@ -60,7 +83,6 @@ def binding_manifest(name: str, policy_uid: str, pools: frozenset[str]) -> Objec
         "name": name,
         "uid": policy_uid,
     }
-    selector = {"matchExpressions": [{"key": names.POOL_LABEL, "operator": "In", "values": sorted(pools)}]}
     return {
         "apiVersion": kinds.BINDING.api_version,
         "kind": kinds.BINDING.name,
@@ -69,7 +91,7 @@ def binding_manifest(name: str, policy_uid: str, pools: frozenset[str]) -> Objec
         "spec": {
             "policyName": name,
             "validationActions": ["Deny"],
-            "matchResources": {"objectSelector": selector},
+            "matchResources": {"objectSelector": selecting(pools)},
         },
     }
 
@@ -78,9 +100,13 @@ def _uid(manifest: Object) -> str:
     return str(manifest["metadata"]["uid"])
 
 
-def _ca_bundles(manifest: Object) -> Mapping[str, bytes]:
-    webhooks = manifest.get("webhooks") or ()
-    return {one["name"]: base64.b64decode(one["clientConfig"].get("caBundle", "")) for one in webhooks}
+def _read_webhooks(manifest: Object) -> Mapping[str, Webhook]:
+    return {
+        one["name"]: Webhook(
+            base64.b64decode(one["clientConfig"].get("caBundle", "")), one.get("objectSelector", {})
+        )
+        for one in manifest.get("webhooks") or ()
+    }
 
 
 def _bound_pools(manifest: Object) -> frozenset[str]:

@@ -18,6 +18,7 @@ from license_operator.operator.writers.events import Events
 from license_operator.operator.writers.nodes import NodeWriter
 from license_operator.operator.writers.pods import PodWriter
 from license_operator.operator.writers.queue import Queue
+from license_operator.operator.writers.selectors import SelectorWriter
 from license_operator.operator.writers.state import StateWriter
 from license_operator.operator.writers.status import StatusWriter
 from license_operator.operator.writers.term import Term
@@ -45,9 +46,9 @@ class Reconciler:
         self._events = Events(api, store.settings.identity, store.clock.wall)
         self._term = term = Term(api, store, self._events, self.settle)
         self._state, self._tokens = StateWriter(term), TokenWriter(term)
-        self._certificates = CertificateWriter(term)
+        self._certificates, self._selectors = CertificateWriter(term), SelectorWriter(term)
         self._status = StatusWriter(term, self._saved)
-        self._workloads = WorkloadWriter(term, self._state.saved)
+        self._workloads = WorkloadWriter(term, self._saved)
         self._pods = PodWriter(term, self._state.records.attempted)
         self._nodes = NodeWriter(term, self._state.records.attempted)
         self._answers = AnswerWriter(term, self._workloads.look_up)
@@ -111,7 +112,8 @@ class Reconciler:
             self._dispatch(posted)
 
     async def _saved(self) -> None:
-        await self._state.saved()
+        await self._state.records.attempted()
+        await self._selectors.queue.attempted()
         await self._tokens.saving.attempted()
 
     def _time_to_sleep(self) -> float:
@@ -147,7 +149,7 @@ class Reconciler:
         moved = {name for name, one in verdict.licenses.items() if one != licenses.get(name)}
         if changed or moved:
             self._state.time_has_mattered()
-        self._state.binding.add(None)
+        self._selectors.queue.add(None)
         self._state.records.add(stored.PRODUCTS)
         self._tokens.review()
         for name in moved:
@@ -213,7 +215,7 @@ class Reconciler:
             Topic.LICENSE_STATUS: self._status.licenses,
             Topic.POOL_STATUS: self._status.pools,
             Topic.RECORD: self._state.records,
-            Topic.BINDING: self._state.binding,
+            Topic.BINDING: self._selectors.queue,
             Topic.CERTIFICATES: self._certificates.queue,
             Topic.WORKLOAD_LEFT: self._workloads.queue,
             Topic.POD_LEFT: self._pods.freeing,

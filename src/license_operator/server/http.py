@@ -18,6 +18,12 @@ logger = logging.getLogger(__name__)
 MAX_REVIEW = 8 * 2**20
 """The API server takes objects of up to 3 MiB, and a review holds two."""
 
+_NEVER_KEPT_OPEN = frozenset({"/mutate/pods/retry", "/validate/pods", "/validate/nodes"})
+"""A call fails open if it is sent on an idle connection just as a stopping replica closes that.
+
+These are rare and limits rest on them, so they leave no connection idle. The busy one has its retry.
+"""
+
 
 class ListenError(Exception):
     pass
@@ -35,6 +41,7 @@ class Server:
         secure = web.Application(client_max_size=MAX_REVIEW)
         for path, webhook in {
             "/mutate/pods": webhooks.gate_pod,
+            "/mutate/pods/retry": webhooks.gate_pod,
             "/validate/pods": webhooks.check_pod,
             "/validate/nodes": webhooks.check_node,
             "/validate/workloads": webhooks.check_workload,
@@ -85,8 +92,8 @@ class Server:
                 raise web.HTTPServiceUnavailable(text="The operator cannot decide just now.") from None
             review = {"apiVersion": "admission.k8s.io/v1", "kind": "AdmissionReview", "response": answer}
             response = web.Response(body=orjson.dumps(review), content_type="application/json")
-            if self._stopping.is_set():
-                response.force_close()  # The API server's next call then goes to another replica.
+            if self._stopping.is_set() or http.path in _NEVER_KEPT_OPEN:
+                response.force_close()
             return response
 
         return handle

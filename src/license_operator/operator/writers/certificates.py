@@ -32,12 +32,12 @@ class CertificateWriter:
         self.queue.add(None, min(settings.certificate_lifetime / 30, 60))
 
     async def _publish(self, authorities: bytes) -> None:
-        """Helm owns the configurations, and only `caBundle` is ours."""
+        """Helm owns the configurations, and leaves `caBundle` to us."""
         installation = self._store.installation
         config = {"caBundle": base64.b64encode(authorities).decode()}
         for kind, mirror in installation.webhooks.items():
-            bundles = mirror.get(installation.name) or {}
-            if stale := [name for name, bundle in bundles.items() if bundle != authorities]:
+            webhooks = mirror.get(installation.name) or {}
+            if stale := [name for name, webhook in webhooks.items() if webhook.ca_bundle != authorities]:
                 patch = {
                     "metadata": {"resourceVersion": mirror.version(installation.name)},
                     "webhooks": [{"name": name, "clientConfig": config} for name in stale],

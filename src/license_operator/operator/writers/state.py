@@ -1,13 +1,11 @@
-"""Saves what has to survive a restart: the clock, history, pools' memory and the fail-closed binding."""
+"""Saves what has to survive a restart: the clock, history, the products file and pools' memory."""
 
 import asyncio
 from collections.abc import Iterator
 
 from license_operator.cluster import stored
-from license_operator.cluster.kinds import BINDING, CONFIG_MAP
+from license_operator.cluster.kinds import CONFIG_MAP
 from license_operator.cluster.stored import ClockDocument, Document
-from license_operator.operator.installation import binding_manifest
-from license_operator.operator.writers.queue import Queue
 from license_operator.operator.writers.term import Term
 from license_operator.rules.memory import History, Places
 
@@ -24,7 +22,6 @@ class StateWriter:
         self._clock_due = 0.0
         self._saving_clock = asyncio.Lock()
         self.records = term.queue("saving a ConfigMap", self._save, workers=4)
-        self.binding: Queue[None] = term.queue("updating the fail-closed binding", self._bind, workers=1)
 
     def names(self) -> Iterator[str]:
         yield from _DOCUMENTS
@@ -34,10 +31,6 @@ class StateWriter:
         """Something was decided by the present time, so no later evaluation may be before it."""
         self._clock_due = self._store.clock.now()
         self.records.add(stored.CLOCK)
-
-    async def saved(self) -> None:
-        await self.records.attempted()
-        await self.binding.attempted()
 
     async def _save(self, name: str) -> None:
         # The clock goes first: a record dated after it would be taken for the trace of a wrong clock.
@@ -82,16 +75,3 @@ class StateWriter:
             if record.parse(type(document)) is None:
                 manifest["data"]["unreadable.json"] = record.text  # A person may yet make sense of it.
             mirror.observe(await api.patch(CONFIG_MAP.path(namespace, name), manifest))
-
-    async def _bind(self, _: None) -> None:
-        installation, api = self._store.installation, self._term.api
-        name, pools = installation.name, self._store.licensing.verdict().pools
-        blocked = frozenset(pool for pool, verdict in pools.items() if verdict.state.blocked)
-        policy_uid = installation.policy.get(name)
-        if policy_uid is None or installation.binding.get(name) == (blocked or None):
-            return
-        if blocked:
-            manifest = binding_manifest(name, policy_uid, blocked)
-            installation.binding.observe(await api.apply(BINDING.path(name=name), manifest))
-        else:
-            await api.delete(BINDING.path(name=name))
