@@ -311,3 +311,46 @@ def test_development_mode_runs_each_pod_for_one_term(site, scene):
     scene.wait_pool(reason="NoLicense")
     scene.scale(2)
     scene.wait_event("Pod", "Unlicensed")
+
+
+def test_trim_suspends_a_job_for_a_moment_instead_of_failing_it(scene):
+    scene.start(limits={"replicas": 2})
+    scene.deploy("Job", "batch", completions=6, parallelism=2, backoffLimit=0)
+    scene.wait_pods(2)
+
+    scene.relicense(limits={"replicas": 1}, policy=over_limit("Trim"))
+
+    scene.wait_pods(1, gated=1)
+    scene.wait_pool(overLimitSince=None)
+    assert not scene.wait_spec("Job", "batch", suspend=False)["status"].get("failed")
+
+
+def test_a_stuck_rollout_suspends_nothing_when_the_workload_asks_for_just_the_limit(site, scene):
+    scene.start(limits={"replicas": 20})
+    scene.deploy(replicas=8, strategy={"rollingUpdate": {"maxSurge": 2, "maxUnavailable": 0}})
+    pods = scene.wait_pods(8)
+    scene.api.patch(scene.path(), {"spec": {"template": {"spec": {"nodeSelector": {"no": "such"}}}}})
+    scene.wait_usage("replicas", used=10)
+
+    scene.relicense(limits={"replicas": 8}, policy=over_limit("Suspend"))
+    site.restart_each_replica()
+
+    scene.catch_up()
+    assert scene.pool()["status"]["state"] == "Valid"
+    assert scene.running() == pods
+
+
+def test_a_rollout_with_waiting_pods_is_warned_and_gains_one_pod_at_most_across_a_failover(site, scene):
+    scene.start(limits={"replicas": 4}, policy=over_limit("Trim"))
+    scene.deploy(replicas=10)
+    pods = scene.wait_pods(4, gated=6)
+    scene.catch_up()
+
+    with watch_replicas(scene, 4):
+        assert "rollout may stall" in scene.kubectl("set", "image", "deployment/web", "app=app:2").stderr
+        scene.wait_usage("replicas", used=5)
+        site.restart_each_replica()
+        scene.catch_up()
+        assert scene.running() > pods
+        scene.scale(4)
+        scene.kubectl("rollout", "status", "deployment/web", "--timeout=90s")

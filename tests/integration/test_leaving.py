@@ -116,9 +116,14 @@ def test_release_with_no_such_context_or_bad_usage_is_no_traceback(scene):
 
 def test_uninstall_leaves_only_the_users_resources_and_a_reinstall_goes_on(site, scene):
     stop_everything(scene)
+    damaged = scene.manifest("CronJob", "damaged", suspend=True)
+    damaged["metadata"]["labels"] = {names.STOPPED_LABEL: "true"}
+    scene.apply(damaged)
+    scene.api.patch(scene.path("CronJob", "damaged"), {"metadata": {"managedFields": [{}]}})
 
     site.uninstall()
 
+    scene.wait_event("CronJob", "RestoreFailed", "damaged")
     assert_nothing_blocks(scene)
     for kind in (kinds.MUTATING_WEBHOOKS, kinds.VALIDATING_WEBHOOKS, kinds.POLICY):
         assert scene.api.items(kind.path()) == []

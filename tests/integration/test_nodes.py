@@ -233,3 +233,45 @@ def test_node_registration_fails_open(site, scene):
     scene.wait_condition(scene.pool, "WithinLimits", status="False")
     assert scene.labelled_nodes() == {a}
     assert not any(map(is_gated, scene.pods()))
+
+
+def test_a_daemon_set_rolls_once_it_selects_the_enrolled_nodes(scene):
+    scene.add_nodes("a", "b", "c")
+    start(scene, 2)
+    scene.deploy("DaemonSet", "agent", pod_spec={"nodeSelector": scene.node_label})
+    before = scene.wait_pods(2, gated=1)
+    scene.catch_up()
+    label = names.enrolled_label(scene.name)
+
+    assert label in scene.kubectl("set", "image", "daemonset/agent", "app=app:2").stderr
+    scene.api.patch(
+        scene.path("DaemonSet", "agent"), {"spec": {"template": {"spec": {"nodeSelector": {label: "true"}}}}}
+    )
+
+    scene.kubectl("rollout", "status", "daemonset/agent", "--timeout=90s")
+    assert not scene.wait_pods(2) & before
+
+
+def test_an_autoscalers_drain_taint_hands_the_place_over_like_a_cordon(scene):
+    a, b = scene.add_nodes("a", "b")
+    start(scene, 1)
+    scene.wait_labelled(a)
+
+    scene.kubectl("taint", "node", a, "karpenter.sh/disrupted:NoSchedule")
+
+    scene.wait_labelled(b)
+
+
+def test_draining_a_node_ends_a_suspension_for_too_many_nodes(scene):
+    a, b = scene.add_nodes("a", "b")
+    start(scene, 2)
+    scene.deploy(replicas=1)
+    scene.wait_labelled(a, b)
+    scene.relicense(limits={"nodes": 1}, policy={"overLimit": {"then": "Suspend"}})
+    assert "drain enrolled nodes" in scene.wait_condition(scene.pool, "Stalled", status="True")["message"]
+
+    drain(scene, b)
+
+    scene.wait_pool(state="Valid")
+    scene.wait_labelled(a)
+    scene.wait_pods(1)

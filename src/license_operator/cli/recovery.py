@@ -33,6 +33,7 @@ def release(
                 "operatorStopped": report.operator_stopped,
                 "restored": report.restored,
                 "gatesLifted": report.gates_lifted,
+                "warnings": report.warnings,
                 "failures": report.failures,
             }
         )
@@ -41,8 +42,8 @@ def release(
         for workload in report.restored:
             print(f"Restored {workload}.")
         print(f"Workloads restored: {len(report.restored)}. Gates lifted: {report.gates_lifted}.")
-    for failure in report.failures:
-        note(failure)
+    for line in (*report.warnings, *report.failures):
+        note(line)
     if report.failures:
         fail("not everything was released; mend what is listed above, and run this again")
 

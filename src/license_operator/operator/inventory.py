@@ -118,7 +118,7 @@ class Inventory:
             self.namespaces[new[0]] = new[1]
         elif old:
             del self.namespaces[old[0]]
-        self._inbox.post(Topic.NAMESPACES)
+        self._inbox.post(Topic.NAMESPACES, tuple(one and frozenset(one[1].items()) for one in (old, new)))
 
 
 def _read_namespace(manifest: Object) -> _Namespace:

@@ -32,6 +32,7 @@ logger = logging.getLogger(__name__)
 
 _LONGEST_SLEEP = 1.0
 """A deadline is a wall-clock time and a timer is not, so a jump of the clock has to be noticed."""
+_PASSES = 10
 _USAGE_DELAY = 0.2
 """Changes of usage within this time share one status write."""
 
@@ -71,6 +72,7 @@ class Reconciler:
                 while True:
                     self.settle()
                     self._notice_faults()
+                    await asyncio.sleep(0)
                     with contextlib.suppress(TimeoutError):
                         async with asyncio.timeout(self._time_to_sleep()):
                             await inbox.wake.wait()
@@ -89,7 +91,8 @@ class Reconciler:
 
     def settle(self) -> None:
         store = self._store
-        while True:
+        # Each pass can change the verdict. The bound keeps rules that never agree from hanging the replica.
+        for _ in range(_PASSES):
             verdict, now = store.licensing.verdict(), store.clock.wall()
             if verdict is self._verdict and not store.inbox.wake.is_set() and now < self._deadline:
                 return
@@ -100,11 +103,11 @@ class Reconciler:
             if verdict is not self._verdict:
                 pools |= self._adopt(verdict)
             for name, enforcement in self._term.enforcements.items():
-                if Topic.NAMESPACES in posted:
+                if enforcement.verdict and _selection_changed(enforcement.verdict, posted[Topic.NAMESPACES]):
                     enforcement.namespaces_changed()
+                    pools.add(name)
                 if Topic.NODES in posted:
                     enforcement.nodes_changed()
-                if Topic.NAMESPACES in posted or Topic.NODES in posted:
                     pools.add(name)
             for name in pools:
                 self._step(name, verdict.pools.get(name), now)
@@ -117,6 +120,8 @@ class Reconciler:
         await self._tokens.saving.attempted()
 
     def _time_to_sleep(self) -> float:
+        if self._store.licensing.verdict() is not self._verdict:
+            return 0.01
         wall = self._store.clock.wall()
         deadline = min(self._deadline, self._verdict.deadline if self._verdict else math.inf)
         return min(max(deadline - wall, 0.001), _LONGEST_SLEEP)
@@ -244,3 +249,11 @@ class Reconciler:
                 enforcement.census.withdraw(uid, store.clock.wall())
             self._retire(pool)
         store.records.reload()
+
+
+def _selection_changed(verdict: PoolVerdict, changes: set[Any]) -> bool:
+    """Each change is a namespace's labels before and after, with None where it did not exist."""
+    matches = verdict.pool.namespaces.matches
+    return any(
+        len({labels is not None and matches(dict(labels)) for labels in change}) > 1 for change in changes
+    )

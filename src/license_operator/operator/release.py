@@ -9,6 +9,7 @@ from functools import partial
 from license_operator import names
 from license_operator.cluster import kinds, patches
 from license_operator.cluster.api import Api, ApiError
+from license_operator.cluster.events import Subject, event_manifest
 from license_operator.operator.locate import OPERATOR_SELECTOR, CommandError, find_one
 from license_operator.rules import restore
 from license_operator.rules.objects import Pod, Ref, read_pod, read_workload, reported_pods
@@ -25,6 +26,7 @@ class Report:
     operator_stopped: bool = False
     restored: list[str] = field(default_factory=list)
     gates_lifted: int = 0
+    warnings: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
 
 
@@ -119,7 +121,17 @@ async def _restore(api: Api, ref: Ref, report: Report) -> None:
         workload := read_workload(ref.kind, manifest), must_stop=False, stopped_before=False
     ):
         if step is Step.DAMAGED:
-            report.failures.append(f"{ref}: {damaged_message(workload)}")
+            # Trying again cannot help, so this must not fail an uninstall. The Event outlasts its hook.
+            report.warnings.append(f"{ref}: {(message := damaged_message(workload))}")
+            event = event_manifest(
+                Subject.of(workload),
+                "RestoreFailed",
+                message,
+                warning=True,
+                at=time.time(),
+                reporter="licensectl",
+            )
+            await api.create(kinds.EVENT.path(ref.namespace), event)
             return
         manifest = await patches.take_step(api, workload, manifest["metadata"]["resourceVersion"], step)
         if step is Step.RESTORE:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from license_operator import names
 from license_operator.resources.conditions import Finding, conditions, news, readiness
 from license_operator.resources.pool import LicensePoolStatus, LimitUsage, PoolTransition
+from license_operator.rules.explanations import over_limit_remedy
 from license_operator.rules.policy import OverLimitAction
 from license_operator.rules.states import PoolState
 from license_operator.rules.usage import Usage
@@ -109,7 +110,8 @@ def _expiring(verdict: PoolVerdict) -> Finding:
 
 def _within_limits(verdict: PoolVerdict, usage: Mapping[str, Usage]) -> Finding:
     if over := {name: one for name, one in usage.items() if one.over}:
-        message = f"Over the limit: {_summary(over)}. {_consequence(verdict)}"
+        asked = {name: replace(one, used=one.wanted or one.used) for name, one in over.items()}
+        message = f"Over the limit: {_summary(asked)}. {_consequence(verdict)}"
         return Finding("WithinLimits", False, "OverLimit", message, alarming=True)
     if near := {name: one for name, one in usage.items() if one.near_limit}:
         message = f"Pool {verdict.pool.name!r} uses 90% or more of a limit: {_summary(near)}."
@@ -123,7 +125,7 @@ def _consequence(verdict: PoolVerdict) -> str:
         return "What exists stays, and nothing new is admitted."
     ends = format_time(min(verdict.over_limit.values()) + terms.grace)
     outcome = "the surplus is stopped" if terms.then is OverLimitAction.TRIM else "the pool is suspended"
-    return f"From {ends} {outcome}. Lower the usage, or apply a license with a higher limit."
+    return f"From {ends} {outcome}. {over_limit_remedy(sorted(verdict.over_limit))}"
 
 
 def _enforced(verdict: PoolVerdict, observed: Observed) -> Finding:

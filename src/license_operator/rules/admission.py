@@ -28,6 +28,8 @@ class Surroundings:
     services_full: bool = False
     """The pool has no place under `services` for this workload."""
     usage_warning: str | None = None
+    waiting_pods: int = 0
+    """Of this workload, at the gate."""
 
 
 def pool_named_by(kind: str, manifest: Manifest) -> str | None:
@@ -62,7 +64,19 @@ def review_workload(
         warnings.append(f"New pods will wait. {obstacle.message}" if gated else obstacle.message)
     elif around.usage_warning:
         warnings.append(around.usage_warning)
+    if old and around.waiting_pods and template != pod_template(kind, old) and pool and pool.admits_pods:
+        warnings.append(_stalling_rollout(kind, name, around.waiting_pods))
     return Answer(warnings=tuple(warnings))
+
+
+def _stalling_rollout(kind: str, pool: str, waiting: int) -> str:
+    remedy = "Scale it down to the pods that run"
+    if kind == "DaemonSet":
+        remedy = f'Add {names.enrolled_label(pool)}: "true" to its nodeSelector'
+    return (
+        f"Its rollout may stall: Kubernetes counts its {waiting} waiting pods as unavailable. "
+        f"{remedy}, or raise maxUnavailable above {waiting}."
+    )
 
 
 def review_pod_update(new: Manifest, old: Manifest, verdict: Verdict) -> Answer:

@@ -13,6 +13,7 @@ from license_operator.rules.gate import Labels
 from license_operator.rules.memory import Places
 from license_operator.rules.nodes import Enrolment, Node, enrol
 from license_operator.rules.objects import OWNERLESS, Pod, Ref, Workload
+from license_operator.rules.policy import OverLimitAction
 from license_operator.rules.services import Services
 from license_operator.rules.states import PoolState
 from license_operator.rules.usage import Usage, countdowns
@@ -148,7 +149,8 @@ class Enforcement:
         for name, (used, waiting) in amounts.items():
             limit = verdict.limit(name)
             over = name in verdict.over_limit or (limit is not None and settled[name] > limit)
-            usage[name] = Usage(used, limit, waiting, over)
+            wanted = self._demand() if over and verdict.stopped and name == "replicas" else None
+            usage[name] = Usage(used, limit, waiting, over, wanted)
         return usage
 
     def _adopt(self, verdict: PoolVerdict | None) -> bool:
@@ -251,7 +253,7 @@ class Enforcement:
     def _find_grounds(self, verdict: PoolVerdict, changes: Changes, now: float) -> Grounds:
         services = self._services.surplus if self._services else frozenset()
         before, delay = self.grounds, verdict.pool.unlicensed_delay
-        return Grounds(
+        grounds = Grounds(
             verdict=verdict,
             stop_timeout=self._waits.stop_timeout,
             stopped_at=min(before.stopped_at if before else now, now) if verdict.stopped else math.inf,
@@ -265,6 +267,7 @@ class Enforcement:
             surplus_nodes=self.enrolment.surplus if self.enrolment else frozenset(),
             vacating_nodes=self.enrolment.vacating if self.enrolment else frozenset(),
         )
+        return grounds.with_surplus_jobs(self.census)
 
     def _settled(self) -> dict[str, int]:
         return {
@@ -278,7 +281,12 @@ class Enforcement:
             return {}
         # A suspension stops the pods, which must not pass for compliance.
         claimed = self._demand() if verdict.stopped else self.census.total.claimed
-        return countdowns(verdict, self._settled(), {"replicas": claimed}, now)
+        settled = self._settled()
+        if verdict.policy and verdict.policy.over_limit.then is OverLimitAction.SUSPEND:
+            # Workloads that ask for no more than the limit would be stopped only to be restored at once.
+            demand = self._demand()
+            settled["replicas"], claimed = min(settled["replicas"], demand), min(claimed, demand)
+        return countdowns(verdict, settled, {"replicas": claimed}, now)
 
     def _demand(self) -> int:
         """A DaemonSet's pods for nodes that are not enrolled never run, and no owner can scale them away."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from license_operator.rules import gate
 from license_operator.rules.census import Census, Group, scopes_of
@@ -34,6 +34,20 @@ class Grounds:
     surplus_services: frozenset[Ref] = frozenset()
     surplus_nodes: frozenset[str] = frozenset()
     vacating_nodes: frozenset[str] = frozenset()
+    surplus_jobs: Mapping[Ref, Obstacle] = field(default_factory=dict)
+    """Jobs with a surplus pod. They are suspended until it has gone, since deleting it could fail them."""
+
+    def with_surplus_jobs(self, census: Census) -> "Grounds":
+        pods: Iterable[Pod] = filter(None, map(census.runs, self.surplus_pods))
+        if self.surplus_services or self.surplus_nodes:
+            pods = (pod for group in census.groups.values() for pod in group.running.values())
+        groups = ((pod, census.groups[pod.owner]) for pod in pods if pod.owner.kind == "Job")
+        jobs = {
+            pod.owner: one.why
+            for pod, group in groups
+            if group.workload and (one := self._surplus(pod, group))
+        }
+        return replace(self, surplus_jobs=jobs) if jobs else self
 
     def stop(self, workload: Workload) -> Obstacle | None:
         """Why the workload has to be stopped through its own spec."""
@@ -43,7 +57,7 @@ class Grounds:
             return Obstacle(self.verdict.state, self.verdict.explanation)
         scopes = (f"namespace/{workload.ref.namespace}", f"feature/{workload.feature}")
         lapses = (self.lapsed[scope].why for scope in scopes if scope in self.lapsed)
-        return next(lapses, None) if workload.ref.kind == "Job" else None
+        return next(lapses, self.surplus_jobs.get(workload.ref)) if workload.ref.kind == "Job" else None
 
     def eviction(self, pod: Pod, group: Group) -> Eviction | None:
         verdict = self.verdict
@@ -53,17 +67,22 @@ class Grounds:
         for scope in scopes_of(pod):
             if lapse := self.lapsed.get(scope):
                 return Eviction(lapse.at + patience, lapse.why)
-        if pod.uid in self.surplus_pods:
-            return Eviction(-math.inf, gate.limit_reached(verdict, "replicas"), surplus=True)
-        if group.service in self.surplus_services:
-            return Eviction(-math.inf, gate.limit_reached(verdict, "services"), surplus=True)
-        vacates = pod.node in self.vacating_nodes and pod.owner.kind == "DaemonSet"
-        if pod.node and (vacates or pod.node in self.surplus_nodes):
-            return Eviction(-math.inf, gate.node_not_enrolled(verdict, pod.node))
+        if pod.owner not in self.surplus_jobs and (surplus := self._surplus(pod, group)):
+            return surplus
         if verdict.development is not None and pod.started is not None:
             began = max(pod.started, verdict.unlicensed_since or pod.started)
             message = f"Its development term of {format_duration(verdict.development)} has ended."
             return Eviction(began + verdict.development, Obstacle("Development", message))
+        return None
+
+    def _surplus(self, pod: Pod, group: Group) -> Eviction | None:
+        if pod.uid in self.surplus_pods:
+            return Eviction(-math.inf, gate.limit_reached(self.verdict, "replicas"), surplus=True)
+        if group.service in self.surplus_services:
+            return Eviction(-math.inf, gate.limit_reached(self.verdict, "services"), surplus=True)
+        vacates = pod.node in self.vacating_nodes and pod.owner.kind == "DaemonSet"
+        if pod.node and (vacates or pod.node in self.surplus_nodes):
+            return Eviction(-math.inf, gate.node_not_enrolled(self.verdict, pod.node))
         return None
 
 

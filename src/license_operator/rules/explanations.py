@@ -11,6 +11,12 @@ from license_operator.times import format_duration, format_time
 from license_operator.tokens.refusal import Refusal
 
 _RENEW = "Apply a renewed license."
+_WAYS_DOWN = {
+    "replicas": "scale workloads down",
+    "services": "delete workloads",
+    "nodes": "drain enrolled nodes or narrow spec.nodes.selector",
+    "seats": "deactivate users",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,11 +29,12 @@ class Explanation:
 def explain_licensed(moment: Moment, now: float) -> Explanation:
     """For every state but Unlicensed."""
     if now >= moment.suspends_at:
-        limits = " and ".join(sorted(name for name, ends in moment.countdown_ends.items() if now >= ends))
+        overdue = sorted(name for name, ends in moment.countdown_ends.items() if now >= ends)
+        limits = " and ".join(overdue)
         return Explanation(
             "OverLimit",
             f"It has been over its limit of {limits} since {format_time(min(moment.over_limit.values()))}.",
-            "Bring usage within the limit, or apply a license with a higher one.",
+            over_limit_remedy(overdue),
         )
     if moment.free_tier:
         return Explanation("FreeTier", "No license is in force, so the product's free tier applies.")
@@ -51,6 +58,11 @@ def explain_licensed(moment: Moment, now: float) -> Explanation:
             return Explanation("Expired", f"{expired} {running}", _RENEW)
         case _:
             return Explanation("Expired", expired, _RENEW)
+
+
+def over_limit_remedy(limits: Sequence[str]) -> str:
+    ways = ", and ".join(_WAYS_DOWN.get(name, f"release some {name}") for name in limits)
+    return f"Apply a license with a higher limit, or {ways}."
 
 
 def explain_lost(expired: Explanation, license: str | None, stops_at: float) -> Explanation:

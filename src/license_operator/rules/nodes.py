@@ -14,6 +14,8 @@ from license_operator.rules.snapshot import Pool
 from license_operator.rules.verdicts import PoolVerdict
 
 _CONTROL_PLANE = ("node-role.kubernetes.io/control-plane", "node-role.kubernetes.io/master")
+_DRAINING = ("karpenter.sh/disrupted", "karpenter.sh/disruption", "ToBeDeletedByClusterAutoscaler")
+"""Node autoscalers drain by these taints, where a person would cordon."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -38,13 +40,14 @@ def read_node(manifest: Manifest) -> Node:
     spec, created = manifest.get("spec") or {}, created_at(manifest)
     conditions = (manifest.get("status") or {}).get("conditions") or ()
     ready: Manifest = next((condition for condition in conditions if condition["type"] == "Ready"), {})
+    taints = {taint["key"] for taint in spec.get("taints") or ()}
     return Node(
         name=intern(manifest["metadata"].get("name", "")),
         uid=manifest["metadata"].get("uid", ""),
         created=created,
         labels={intern(key): intern(value) for key, value in labels_of(manifest).items()},
-        tainted_control_plane=any(taint["key"] in _CONTROL_PLANE for taint in spec.get("taints") or ()),
-        cordoned=bool(spec.get("unschedulable")),
+        tainted_control_plane=not taints.isdisjoint(_CONTROL_PLANE),
+        cordoned=bool(spec.get("unschedulable")) or not taints.isdisjoint(_DRAINING),
         not_ready_since=(
             None if ready.get("status") == "True" else timestamp(ready.get("lastTransitionTime")) or created
         ),
@@ -102,6 +105,12 @@ def enrol(
             name in unavailable,
             age(name),
         )
+
+    # Over the limit, a node that is out of service and empty needs no successor to give up its place.
+    for name in sorted((enrolled & unavailable) - busy, key=age, reverse=True)[
+        : max(len(enrolled) - limit, 0)
+    ]:
+        enrolled.remove(name)
 
     drain_blocked = False
     if verdict.enrols:

@@ -14,6 +14,8 @@ class Usage:
     limit: int | None
     waiting: int = 0
     over: bool = False
+    wanted: int | None = None
+    """While an over-limit suspension has stopped the pods, how many the workloads ask for."""
 
     @property
     def near_limit(self) -> bool:
@@ -36,5 +38,5 @@ def countdowns(
         if since is not None and (amount if verdict.trims(name) else claimed.get(name, amount)) > limit:
             running[name] = since
         elif amount > limit:
-            running[name] = now
+            running[name] = now if since is None else since
     return running

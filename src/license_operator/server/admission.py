@@ -1,6 +1,7 @@
 """The admission webhooks. An internal fault is an HTTP error, so that the failure policy decides."""
 
 import base64
+import contextlib
 
 import orjson
 from pydantic import ValidationError
@@ -84,12 +85,12 @@ class Webhooks:
         )
         if not guarded or store.inventory.node_mirror.get(node.name):
             return _response(Answer())
-        if request.get("dryRun"):
-            obstacle = store.node_refusal(node)
-            return _response(Answer(obstacle.message if obstacle else None))
-        return _response(
-            Answer(await store.requests.ask(RequestDocument(asked_at=store.clock.wall(), node=node)))
-        )
+        if not request.get("dryRun"):
+            with contextlib.suppress(TimeoutError):  # With no leader, what this replica knows has to do.
+                asked = RequestDocument(asked_at=store.clock.wall(), node=node)
+                return _response(Answer(await store.requests.ask(asked)))
+        obstacle = store.node_refusal(node)
+        return _response(Answer(obstacle.message if obstacle else None))
 
     async def check_workload(self, request: Object) -> Object:
         if self._review_workload(request).denial:
@@ -113,9 +114,11 @@ class Webhooks:
             ref = Ref(request["namespace"], kind, request.get("name", ""))
             seen = store.licensing.pools.get(pool)
             conditions = (seen.resource.status.conditions or ()) if seen else ()
+            view = store.view(pool)
             around = Surroundings(
+                waiting_pods=len(group.waiting) if (group := view.census.groups.get(ref)) else 0,
                 namespace=store.inventory.namespaces.get(ref.namespace),
-                services_full=store.view(pool).services_full(ref),
+                services_full=view.services_full(ref),
                 usage_warning=next(
                     (one.message for one in conditions if one.reason in (NEAR_LIMIT, "OverLimit")), None
                 ),

@@ -25,8 +25,9 @@ _POOL_MAY_FOLLOW = 1.0
 class WorkloadWriter:
     def __init__(self, term: Term, saved: Callable[[], Awaitable[None]]) -> None:
         self._term, self._inventory, self._saved = term, term.store.inventory, saved
-        self._stopped: set[str] = set()
-        self._overridden: set[str] = set()
+        self._stopped: dict[Ref, str] = {}
+        self._overridden: dict[Ref, str] = {}
+        """Both hold the uid, so that a new workload under an old name starts afresh."""
         self.queue = term.queue("stopping or restoring a workload", self._reconcile, workers=16)
         self.reporting = term.queue("reporting an unknown pool", self._report_unknown_pool, workers=1)
         self.owners = term.queue("reading a pod's owner", self._resolve, workers=4)
@@ -55,17 +56,21 @@ class WorkloadWriter:
         enforcement = self._term.enforcements.get(workload.pool) if workload.pool is not None else None
         why = enforcement.grounds.stop(workload) if enforcement and enforcement.grounds else None
         if workload.stop is None:
-            self._overridden.discard(workload.uid)
+            self._overridden.pop(workload.ref, None)
         elif not workload.stop.intact:
-            self._overridden.add(workload.uid)
-        elif workload.uid in self._overridden:  # It is back at 0 before that could be recorded.
+            self._overridden[workload.ref] = workload.uid
+        elif (
+            self._overridden.get(workload.ref) == workload.uid
+        ):  # It is back at 0 before that could be recorded.
             workload = replace(workload, stop=replace(workload.stop, intact=False))
         if why is None:
-            self._stopped.discard(workload.uid)
+            self._stopped.pop(workload.ref, None)
         elif workload.stop:
-            self._stopped.add(workload.uid)
+            self._stopped[workload.ref] = workload.uid
         return next_step(
-            workload, must_stop=why is not None, stopped_before=workload.uid in self._stopped
+            workload,
+            must_stop=why is not None,
+            stopped_before=self._stopped.get(workload.ref) == workload.uid,
         ), why
 
     async def _reconcile(self, ref: Ref) -> None:
@@ -74,6 +79,8 @@ class WorkloadWriter:
         while True:
             if workload is None or version is None:
                 if (manifest := await self._term.api.find(workload_path(ref))) is None:
+                    self._stopped.pop(ref, None)
+                    self._overridden.pop(ref, None)
                     return
                 workload, version = self._learn(ref, manifest), manifest["metadata"]["resourceVersion"]
             self._term.settle()
