@@ -1,0 +1,1 @@
+"""From a roster file, as people export it, to its users. No I/O."""
