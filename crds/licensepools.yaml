@@ -386,6 +386,28 @@ spec:
                 type: string
                 description: The usage on one line.
                 nullable: true
+              seatTerms:
+                properties:
+                  limit:
+                    type: integer
+                    description: The seats in force; absent when unlimited.
+                    nullable: true
+                  trimTo:
+                    type: integer
+                    description: Present when users past this many are blocked.
+                    nullable: true
+                  pinLimit:
+                    type: integer
+                    description: How many users can be pinned.
+                    nullable: true
+                  invitesHoldSeats:
+                    description: Whether an invitation holds a seat.
+                    type: boolean
+                required:
+                - invitesHoldSeats
+                type: object
+                description: How seats are given out now.
+                nullable: true
               overLimitSince:
                 format: date-time
                 type: string

@@ -25,6 +25,9 @@ spec:
     - name: Pool
       type: string
       jsonPath: .spec.pool
+    - name: Reason
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].reason
     - name: Limit
       type: integer
       jsonPath: .status.limit
@@ -34,13 +37,15 @@ spec:
     - name: Blocked
       type: integer
       jsonPath: .status.blocked
+    - name: Remaining
+      type: integer
+      jsonPath: .status.remaining
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
     schema:
       openAPIV3Schema:
-        description: A pool's users, and those who keep a seat first. This release stores it and does not act on
-          it.
+        description: A pool's users, and those who keep a seat first.
         properties:
           apiVersion:
             type: string
@@ -67,7 +72,7 @@ spec:
                   properties:
                     id:
                       description: Compared without regard to case.
-                      maxLength: 320
+                      maxLength: 254
                       minLength: 1
                       type: string
                     role:

@@ -3,7 +3,7 @@
 set -eu
 
 # Each is PACKAGE:COMMAND, where the command shows that the package is there.
-needed="faketime:faketime"
+needed="faketime:faketime nginx:nginx"
 
 missing=""
 for entry in $needed; do

@@ -11,6 +11,7 @@ from hack.installation import NAMESPACE
 from license_operator.operator.clock import Clock
 from license_operator.operator.inbox import Inbox, Topic
 from license_operator.operator.inventory import Inventory
+from license_operator.rules.book import Book
 from license_operator.rules.enforcement import Enforcement, Waits
 from license_operator.rules.grants import verify_license
 from license_operator.rules.judge import judge
@@ -71,7 +72,7 @@ class _Leader:
         self._inbox.open = True
         self._inventory = inventory = Inventory(self._api, NAMESPACE, self._clock, self._inbox)
         self._enforcement = Enforcement(
-            POOL, inventory.census(POOL), Places(), inventory.namespaces, inventory.nodes, Waits()
+            POOL, inventory.census(POOL), Places(), inventory.namespaces, inventory.nodes, Waits(), Book()
         )
         self._replaced = self._admitted = self._evicted = 0
 

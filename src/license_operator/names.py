@@ -12,6 +12,7 @@ GATE = f"{GROUP}/license"
 STOPPED_LABEL = f"{GROUP}/stopped"
 RESTORE_ANNOTATION = f"{GROUP}/restore"
 WAKE_ANNOTATION = f"{GROUP}/wake"
+CA_LABEL = f"{GROUP}/ca"
 RECORD_LABEL = f"{GROUP}/record"
 
 EXEMPT_NAMESPACE = "kube-system"

@@ -30,7 +30,7 @@ async def run(settings: Settings) -> None:
     async with login.session() as session:
         api = Api(login.server, session)
         store = Store(api, settings, clock)
-        server = Server(store, stopping)
+        server = Server(api, store, stopping)
         await server.start()
         async with asyncio.TaskGroup() as tasks:
             # Kopf takes the signals for itself at each start.

@@ -15,13 +15,24 @@ _scenes = itertools.count(1)
 
 
 class Site(Installation):
-    """The products: acme is staged, free is freemium, strict is hard-stop, and agents is node-cap."""
+    """The products: acme is staged, free is freemium, strict is hard-stop, and agents is node-cap.
+
+    ct-ops, threatweaver and telovix read those vendors' claims, under freemium, lockout and node-cap.
+    """
 
     def __init__(self, cluster, settings):
         self.vendor, self.tokens = Vendor(), set()
         self.products = [self.vendor.entry(), self.vendor.entry("freemium", name="free")]
         self.products.append(self.vendor.entry("hard-stop", name="strict"))
         self.products.append(self.vendor.entry("node-cap", name="agents"))
+        self.products += [
+            self.vendor.entry(policy, name=preset, claims=preset)
+            for preset, policy in (
+                ("ct-ops", "freemium"),
+                ("threatweaver", "lockout"),
+                ("telovix", "node-cap"),
+            )
+        ]
         # Tests drain and delete the nodes that they add, so the operator stays off those.
         home = {"kubernetes.io/hostname": "node-1"}
         super().__init__(

@@ -9,7 +9,9 @@ READY_POOL_STATES = {"Valid", "Warning", "Grace", "FreeTier"}
 
 
 def check_statuses(api):
-    for resource in api.items(kinds.LICENSE.path()) + api.items(kinds.POOL.path()):
+    for resource in (
+        api.items(kinds.LICENSE.path()) + api.items(kinds.POOL.path()) + api.items(kinds.SEAT_PINNING.path())
+    ):
         status, ready = resource["status"], condition(resource, "Ready")
         assert not resource["metadata"].get("finalizers")
         if status["observedGeneration"] == -1:
@@ -20,7 +22,7 @@ def check_statuses(api):
         assert not (ready["status"] == "True" and condition(resource, "Stalled")), status
         if resource["kind"] == "LicensePool":
             assert (ready["status"] == "True") == (status["state"] in READY_POOL_STATES), status
-        else:
+        elif resource["kind"] == "License":
             assert (condition(resource, "Verified")["status"] == "False") == (status["state"] == "Invalid"), (
                 status
             )

@@ -55,7 +55,7 @@ class Scene:
 
     def apply(self, manifest, manager="user", **params):
         kind = self.kind(manifest["kind"])
-        namespace = None if kind in (kinds.POOL, kinds.LICENSE) else self.name
+        namespace = None if kind.api_version.startswith(names.GROUP) else self.name
         path = kind.path(namespace, manifest["metadata"]["name"])
         return self.api.patch(path, manifest, "apply", fieldManager=manager, **params)
 
@@ -85,6 +85,25 @@ class Scene:
         self.put_license(token := self.token(state, **claims))
         self.wait_pool(licenseId=claims["jti"])
         return token
+
+    def put_pinning(self, name=None, **spec):
+        spec = {"pool": self.name, **spec}
+        return self.apply(kinds.SEAT_PINNING.typed({"metadata": {"name": name or self.name}, "spec": spec}))
+
+    def put_roster(self, content, name=None):
+        """Returns the reference to it."""
+        data = {
+            "users": base64.b64encode(content if isinstance(content, bytes) else content.encode()).decode()
+        }
+        manifest = kinds.CONFIG_MAP.typed({"metadata": {"name": name or self.name}, "binaryData": data})
+        self.api.patch(kinds.CONFIG_MAP.path(NAMESPACE, name or self.name), manifest, "apply")
+        return {"name": name or self.name, "key": "users"}
+
+    def pinning(self, name=None):
+        return self.api.get(kinds.SEAT_PINNING.path(name=name or self.name))
+
+    def wait_pinning(self, name=None, **status):
+        return self._wait_status(lambda: self.pinning(name), status)
 
     def pool(self, name=None):
         return self.api.get(kinds.POOL.path(name=name or self.name))
@@ -122,9 +141,8 @@ class Scene:
 
     @staticmethod
     def kind(name):
-        return {**kinds.WORKLOADS, "Pod": kinds.POD, "License": kinds.LICENSE, "LicensePool": kinds.POOL}[
-            name
-        ]
+        known = (*kinds.WORKLOADS.values(), kinds.POD, kinds.LICENSE, kinds.POOL, kinds.SEAT_PINNING)
+        return next(kind for kind in known if kind.name == name)
 
     def manifest(self, kind="Deployment", name="web", **spec):
         return manifests.workload(kind, name, self.name, **spec)
@@ -257,7 +275,7 @@ class Scene:
     def events(self, kind, name=None, reason=None):
         fields = {"involvedObject.kind": kind, "involvedObject.name": name, "reason": reason}
         selector = ",".join(f"{key}={value}" for key, value in fields.items() if value)
-        namespace = "default" if kind in ("License", "LicensePool", "Node") else self.name
+        namespace = "default" if kind in ("License", "LicensePool", "SeatPinning", "Node") else self.name
         found = self.api.items(kinds.EVENT.path(namespace), fieldSelector=f"{selector},source={names.APP}")
         return sorted(found, key=lambda event: int(event["metadata"]["resourceVersion"]))
 
@@ -283,7 +301,7 @@ class Scene:
             self.api.delete(
                 kind.path(self.name), {"propagationPolicy": "Background", "gracePeriodSeconds": 0}
             )
-        for kind in (kinds.LICENSE, kinds.POOL):
+        for kind in (kinds.LICENSE, kinds.POOL, kinds.SEAT_PINNING):
             for resource in self.api.items(kind.path()):
                 if (name := resource["metadata"]["name"]) == self.name or name.startswith(f"{self.name}-"):
                     self.api.delete(kind.path(name=name))

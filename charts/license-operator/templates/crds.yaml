@@ -633,6 +633,28 @@ spec:
                 type: string
                 description: The usage on one line.
                 nullable: true
+              seatTerms:
+                properties:
+                  limit:
+                    type: integer
+                    description: The seats in force; absent when unlimited.
+                    nullable: true
+                  trimTo:
+                    type: integer
+                    description: Present when users past this many are blocked.
+                    nullable: true
+                  pinLimit:
+                    type: integer
+                    description: How many users can be pinned.
+                    nullable: true
+                  invitesHoldSeats:
+                    description: Whether an invitation holds a seat.
+                    type: boolean
+                required:
+                - invitesHoldSeats
+                type: object
+                description: How seats are given out now.
+                nullable: true
               overLimitSince:
                 format: date-time
                 type: string
@@ -677,6 +699,9 @@ spec:
     - name: Pool
       type: string
       jsonPath: .spec.pool
+    - name: Reason
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].reason
     - name: Limit
       type: integer
       jsonPath: .status.limit
@@ -686,13 +711,15 @@ spec:
     - name: Blocked
       type: integer
       jsonPath: .status.blocked
+    - name: Remaining
+      type: integer
+      jsonPath: .status.remaining
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
     schema:
       openAPIV3Schema:
-        description: A pool's users, and those who keep a seat first. This release stores it and does not act on
-          it.
+        description: A pool's users, and those who keep a seat first.
         properties:
           apiVersion:
             type: string
@@ -719,7 +746,7 @@ spec:
                   properties:
                     id:
                       description: Compared without regard to case.
-                      maxLength: 320
+                      maxLength: 254
                       minLength: 1
                       type: string
                     role:

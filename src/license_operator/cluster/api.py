@@ -93,6 +93,9 @@ class Api:
             return False
         return True
 
+    async def delete_all(self, path: str, params: Params) -> None:
+        await self._write("DELETE", path, {}, params=params)
+
     async def watch(self, path: str, params: Params, since: int, timeout: float) -> AsyncIterator[Object]:
         """Ends when the server closes it after `timeout`. A connection that has gone silent raises."""
         query = {"watch": "true", "allowWatchBookmarks": "true", "timeoutSeconds": str(int(timeout))}

@@ -31,6 +31,7 @@ LEASE = Kind("coordination.k8s.io/v1", "Lease", "leases")
 
 LICENSE = Kind(f"{names.GROUP}/{names.VERSION}", "License", "licenses")
 POOL = Kind(f"{names.GROUP}/{names.VERSION}", "LicensePool", "licensepools")
+SEAT_PINNING = Kind(f"{names.GROUP}/{names.VERSION}", "SeatPinning", "seatpinnings")
 
 _ADMISSION = "admissionregistration.k8s.io/v1"
 MUTATING_WEBHOOKS = Kind(_ADMISSION, "MutatingWebhookConfiguration", "mutatingwebhookconfigurations")

@@ -137,11 +137,13 @@ def _ref(text: str) -> Ref:
 
 
 class RequestDocument(Document):
-    """A webhook asks the leader for a place, for a pod that cannot be gated or a node that registers."""
+    """A replica asks the leader for a place, for a pod that cannot be gated or for a new node."""
 
     asked_at: float
     pod: Pod | None = None
     node: Node | None = None
+    outside_node: tuple[str, str] | None = None
+    """The pool, and the id of an agent that enrols through the application API."""
     granted: bool = False
     borrowed: bool = False
     denial: str | None = None

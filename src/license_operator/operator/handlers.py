@@ -9,10 +9,8 @@ from typing import Any, cast
 import kopf
 
 from license_operator import names
-from license_operator.cluster import kinds
 from license_operator.cluster.api import PAGE_SIZE, Api, ApiError
 from license_operator.cluster.login import Login
-from license_operator.cluster.mirror import Mirror
 from license_operator.operator.store import Store
 
 logger = logging.getLogger(__name__)
@@ -21,10 +19,7 @@ logger = logging.getLogger(__name__)
 class Handlers:
     def __init__(self, login: Login, api: Api, store: Store) -> None:
         self._login, self._api, self._store = login, api, store
-        self._mirrors: dict[kinds.Kind, Mirror[Any]] = {
-            kinds.LICENSE: store.licensing.licenses,
-            kinds.POOL: store.licensing.pools,
-        }
+        self._mirrors = store.resources
 
     async def run(self, started: Callable[[], None]) -> None:
         """Kopf is started again whenever it ends or misses a change. `started` is called after each start."""
@@ -49,7 +44,7 @@ class Handlers:
                 stop.set()
                 checking.cancel()
                 await asyncio.gather(running, checking, return_exceptions=True)
-            logger.warning("Restarting the watches on Licenses and LicensePools.")
+            logger.warning("Restarting the watches on the custom resources.")
             await asyncio.sleep(0.5)
 
     async def _wait_until_served(self) -> None:

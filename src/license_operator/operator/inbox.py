@@ -16,6 +16,11 @@ class Topic(Enum):
     NODES = auto()
     LICENSE_STATUS = auto()
     POOL_STATUS = auto()
+    PINNING_STATUS = auto()
+    CLAIMS = auto()
+    """The claims or the roster of the pool with this name."""
+    ROSTERS = auto()
+    CA_COPIES = auto()
     RECORD = auto()
     BINDING = auto()
     CERTIFICATES = auto()

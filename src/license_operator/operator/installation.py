@@ -10,8 +10,10 @@ from typing import TypeVar
 from license_operator import names
 from license_operator.cluster import kinds
 from license_operator.cluster.api import Api, Object
+from license_operator.cluster.certificates import CA
 from license_operator.cluster.mirror import Mirror
 from license_operator.operator.inbox import Inbox, Topic
+from license_operator.rules.objects import labels_of
 
 T = TypeVar("T")
 
@@ -28,6 +30,13 @@ class Webhook:
     object_selector: Object
 
 
+@dataclass(frozen=True, slots=True)
+class CaCopy:
+    namespace: str
+    bundle: bytes
+    ours: bool
+
+
 class Installation:
     def __init__(self, api: Api, name: str, inbox: Inbox) -> None:
         self.name, self._inbox = name, inbox
@@ -42,6 +51,14 @@ class Installation:
             kind: mirror(kind, _read_webhooks, self._webhooks_changed)
             for kind in (kinds.MUTATING_WEBHOOKS, kinds.VALIDATING_WEBHOOKS)
         }
+        self.ca_name = f"{name}-ca"
+        self.ca_copies = Mirror(
+            api,
+            kinds.CONFIG_MAP.path(),
+            _read_ca_copy,
+            self._ca_copy_changed,
+            {"fieldSelector": f"metadata.name={self.ca_name}"},
+        )
         self.policy = mirror(kinds.POLICY, _uid, lambda old, new: inbox.post(Topic.BINDING))
         self.binding = mirror(kinds.BINDING, _bound_pools, self._binding_changed)
 
@@ -58,6 +75,9 @@ class Installation:
     def _webhooks_changed(self, old: object, new: object) -> None:
         self._inbox.post(Topic.CERTIFICATES)
         self._inbox.post(Topic.BINDING)
+
+    def _ca_copy_changed(self, old: object, new: object) -> None:
+        self._inbox.post(Topic.CA_COPIES)
 
     def _binding_changed(self, old: frozenset[str] | None, new: frozenset[str] | None) -> None:
         now = time.monotonic()
@@ -94,6 +114,11 @@ def binding_manifest(name: str, policy_uid: str, pools: frozenset[str]) -> Objec
             "matchResources": {"objectSelector": selecting(pools)},
         },
     }
+
+
+def _read_ca_copy(manifest: Object) -> CaCopy:
+    bundle = (manifest.get("data") or {}).get(CA, "").encode()
+    return CaCopy(manifest["metadata"]["namespace"], bundle, names.RECORD_LABEL in labels_of(manifest))
 
 
 def _uid(manifest: Object) -> str:

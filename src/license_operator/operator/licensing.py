@@ -3,13 +3,11 @@
 import asyncio
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
-from pydantic import ValidationError
-
-from license_operator.cluster.api import Api, Object
+from license_operator.cluster.api import Api
 from license_operator.cluster.kinds import LICENSE, POOL, SECRET
 from license_operator.cluster.mirror import Mirror
+from license_operator.cluster.seen import R, Seen, read_resource
 from license_operator.cluster.stored import Secret, read_secret
 from license_operator.operator.clock import Clock
 from license_operator.operator.inbox import Inbox, Topic
@@ -20,31 +18,10 @@ from license_operator.resources.license import License, LicenseSpec
 from license_operator.resources.pool import LicensePool
 from license_operator.rules.grants import Grant
 from license_operator.rules.judge import judge
-from license_operator.rules.objects import created_at
 from license_operator.rules.offers import LastGood, Source, Verifier
 from license_operator.rules.snapshot import Offer, Pool, Snapshot
 from license_operator.rules.verdicts import Verdict
 from license_operator.tokens.refusal import Reason, Refusal
-
-R = TypeVar("R", License, LicensePool)
-
-
-@dataclass(frozen=True, slots=True)
-class Seen(Generic[R]):
-    name: str
-    uid: str
-    generation: int
-    created: float
-    resource: R
-
-
-def _read(model: type[R], manifest: Object) -> Seen[R]:
-    try:
-        resource = model.model_validate(manifest)
-    except ValidationError:
-        resource = model.model_validate({"spec": manifest["spec"]})  # A status is only ever rewritten.
-    meta = manifest["metadata"]
-    return Seen(meta["name"], meta["uid"], meta["generation"], created_at(manifest), resource)
 
 
 class Licensing:
@@ -52,8 +29,10 @@ class Licensing:
         self._namespace, self._clock, self._records, self._inbox = settings.namespace, clock, records, inbox
         self.products = ProductsFile(settings.products, self._invalidate)
         records.on_products = self.products.fall_back_on
-        self.licenses = Mirror(api, LICENSE.path(), lambda one: _read(License, one), self._license_changed)
-        self.pools = Mirror(api, POOL.path(), lambda one: _read(LicensePool, one), self._pool_changed)
+        self.licenses = Mirror(
+            api, LICENSE.path(), lambda one: read_resource(License, one), self._license_changed
+        )
+        self.pools = Mirror(api, POOL.path(), lambda one: read_resource(LicensePool, one), self._pool_changed)
         not_helm = {"fieldSelector": "type!=helm.sh/release.v1"}
         self.secrets = Mirror(api, SECRET.path(self._namespace), read_secret, self._secret_changed, not_helm)
         self.installation_id = ""
@@ -162,7 +141,7 @@ class Licensing:
         self._resource_changed(old, new, Topic.POOL_STATUS)
 
     def _resource_changed(self, old: Seen[R] | None, new: Seen[R] | None, status: Topic) -> None:
-        if not (old and new and (old.uid, old.generation) == (new.uid, new.generation)):
+        if not (old and new and old.same_spec(new)):
             self._invalidate()
         if new:
             self._inbox.post(status, new.name)

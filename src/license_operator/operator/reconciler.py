@@ -13,17 +13,20 @@ from license_operator.operator.inbox import Topic
 from license_operator.operator.installation import BINDING_LAG
 from license_operator.operator.store import Store
 from license_operator.operator.writers.answers import AnswerWriter
+from license_operator.operator.writers.ca_copies import CaCopyWriter
 from license_operator.operator.writers.certificates import CertificateWriter
 from license_operator.operator.writers.events import Events
 from license_operator.operator.writers.nodes import NodeWriter
 from license_operator.operator.writers.pods import PodWriter
 from license_operator.operator.writers.queue import Queue
+from license_operator.operator.writers.rosters import RosterWriter
 from license_operator.operator.writers.selectors import SelectorWriter
 from license_operator.operator.writers.state import StateWriter
 from license_operator.operator.writers.status import StatusWriter
 from license_operator.operator.writers.term import Term
 from license_operator.operator.writers.tokens import TokenWriter
 from license_operator.operator.writers.workloads import WorkloadWriter
+from license_operator.rules.book import Book
 from license_operator.rules.enforcement import Enforcement, Plan
 from license_operator.rules.memory import Places
 from license_operator.rules.verdicts import PoolVerdict, Verdict
@@ -52,13 +55,14 @@ class Reconciler:
         self._workloads = WorkloadWriter(term, self._saved)
         self._pods = PodWriter(term, self._state.records.attempted)
         self._nodes = NodeWriter(term, self._state.records.attempted)
+        self._rosters, self._ca_copies = RosterWriter(term), CaCopyWriter(term)
         self._answers = AnswerWriter(term, self._workloads.look_up)
 
     async def run(self) -> None:
         store, inbox = self._store, self._store.inbox
         inbox.open = True
         try:
-            for topic in (Topic.VERDICT, Topic.CERTIFICATES):
+            for topic in (Topic.VERDICT, Topic.CERTIFICATES, Topic.ROSTERS):
                 inbox.post(topic)
             for pool in store.inventory.censuses:
                 inbox.post(Topic.POOL, pool)
@@ -97,9 +101,13 @@ class Reconciler:
             if verdict is self._verdict and not store.inbox.wake.is_set() and now < self._deadline:
                 return
             posted = store.inbox.take()
-            pools = posted[Topic.POOL] | {
-                pool for pool, deadline in self._deadlines.items() if deadline <= now
-            }
+            due = {pool for pool, deadline in self._deadlines.items() if deadline <= now}
+            pools = posted[Topic.POOL] | posted[Topic.CLAIMS] | due
+            for pool in posted[Topic.CLAIMS] | due:
+                if pinning := store.seating.in_effect.get(pool):
+                    self._status.pinnings.add(pinning.name, _USAGE_DELAY)
+            if posted[Topic.NAMESPACES] or Topic.CERTIFICATES in posted:
+                self._ca_copies.reviewing.add(None)
             if verdict is not self._verdict:
                 pools |= self._adopt(verdict)
             for name, enforcement in self._term.enforcements.items():
@@ -118,6 +126,7 @@ class Reconciler:
         await self._state.records.attempted()
         await self._selectors.queue.attempted()
         await self._tokens.saving.attempted()
+        await self._rosters.queue.attempted()
 
     def _time_to_sleep(self) -> float:
         if self._store.licensing.verdict() is not self._verdict:
@@ -157,6 +166,9 @@ class Reconciler:
         self._selectors.queue.add(None)
         self._state.records.add(stored.PRODUCTS)
         self._tokens.review()
+        for pinning in self._store.seating.pinnings:
+            if before is None or pinning.resource.spec.pool in changed:
+                self._status.pinnings.add(pinning.name)
         for name in moved:
             self._status.licenses.add(name)
         for name in changed:
@@ -177,6 +189,7 @@ class Reconciler:
                 inventory.namespaces,
                 inventory.nodes,
                 store.settings.waits,
+                store.claims.book(name) if verdict else Book(),
             )
         enforcement = enforcements[name]
         plan = enforcement.step(verdict, now, store.clock.now())
@@ -219,6 +232,9 @@ class Reconciler:
         queues: dict[Topic, Queue[Any]] = {
             Topic.LICENSE_STATUS: self._status.licenses,
             Topic.POOL_STATUS: self._status.pools,
+            Topic.PINNING_STATUS: self._status.pinnings,
+            Topic.ROSTERS: self._rosters.queue,
+            Topic.CA_COPIES: self._ca_copies.reviewing,
             Topic.RECORD: self._state.records,
             Topic.BINDING: self._selectors.queue,
             Topic.CERTIFICATES: self._certificates.queue,

@@ -7,7 +7,9 @@ from license_operator import names
 from license_operator.cluster import stored
 from license_operator.cluster.api import Api
 from license_operator.cluster.kinds import CONFIG_MAP
+from license_operator.cluster.ledger_format import HEAD_PREFIX
 from license_operator.cluster.mirror import Mirror
+from license_operator.cluster.rosters import INDEX_PREFIX
 from license_operator.cluster.stored import Record
 from license_operator.operator.clock import Clock
 from license_operator.operator.inbox import Inbox, Topic
@@ -31,6 +33,7 @@ class Records:
         self.revision = 0
         """Changes whenever an input of the state machine does."""
         self.on_products: Callable[[str], None] | None = None
+        self.on_ledger: Callable[[str, Record | None], None] | None = None
         self.on_request: Callable[[str, stored.RequestDocument | None], None] | None = None
 
     def reload(self) -> None:
@@ -44,6 +47,13 @@ class Records:
         record = new or old
         assert record is not None
         name = record.name
+        if name.startswith(HEAD_PREFIX):
+            if self.on_ledger:
+                self.on_ledger(name, new)
+            return
+        if name.startswith(INDEX_PREFIX):
+            self._inbox.post(Topic.ROSTERS)
+            return
         if name.startswith(stored.REQUEST_PREFIX):
             if self.on_request:
                 self.on_request(name, _parse(new, stored.RequestDocument))

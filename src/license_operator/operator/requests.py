@@ -11,6 +11,7 @@ from license_operator.cluster import stored
 from license_operator.cluster.api import Api
 from license_operator.cluster.kinds import CONFIG_MAP
 from license_operator.cluster.stored import RequestDocument
+from license_operator.operator.claims import Claims
 from license_operator.operator.inbox import Inbox, Topic
 from license_operator.operator.inventory import Inventory
 
@@ -19,7 +20,8 @@ PATIENCE = 8.0
 
 
 class Requests:
-    def __init__(self, api: Api, namespace: str, inventory: Inventory, inbox: Inbox) -> None:
+    def __init__(self, api: Api, namespace: str, inventory: Inventory, claims: Claims, inbox: Inbox) -> None:
+        self._claims = claims
         self._api, self._namespace, self._inventory, self._inbox = api, namespace, inventory, inbox
         self._asked: dict[str, asyncio.Future[RequestDocument]] = {}
         self.open: dict[str, RequestDocument] = {}
@@ -38,8 +40,12 @@ class Requests:
         finally:
             del self._asked[name]
 
-    def changed(self, name: str, request: RequestDocument | None) -> None:
+    def reserve(self, name: str, request: RequestDocument | None) -> None:
         self._inventory.reserve(name, request)
+        self._claims.promise(name, request)
+
+    def changed(self, name: str, request: RequestDocument | None) -> None:
+        self.reserve(name, request)
         if request is None:
             self.open.pop(name, None)
             return

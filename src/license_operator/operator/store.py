@@ -8,8 +8,9 @@ from typing import Any
 from license_operator import names
 from license_operator.cluster.api import Api, ApiError
 from license_operator.cluster.certificates import CA, Material
-from license_operator.cluster.kinds import NAMESPACE
+from license_operator.cluster.kinds import LICENSE, NAMESPACE, POOL, SEAT_PINNING, Kind
 from license_operator.cluster.mirror import Mirror
+from license_operator.operator.claims import Claims
 from license_operator.operator.clock import Clock
 from license_operator.operator.inbox import Inbox
 from license_operator.operator.installation import Installation
@@ -17,8 +18,11 @@ from license_operator.operator.inventory import Inventory
 from license_operator.operator.licensing import Licensing
 from license_operator.operator.records import Records
 from license_operator.operator.requests import Requests
+from license_operator.operator.seating import Seating
 from license_operator.operator.settings import Settings
+from license_operator.rules.book import Book
 from license_operator.rules.census import Census
+from license_operator.rules.claiming import Desk
 from license_operator.rules.entry import PoolView
 from license_operator.rules.gate import Obstacle
 from license_operator.rules.memory import Places
@@ -35,11 +39,21 @@ class Store:
         self.licensing = Licensing(api, settings, clock, self.records, self.inbox)
         self.inventory = Inventory(api, settings.namespace, clock, self.inbox)
         self.installation = Installation(api, settings.name, self.inbox)
-        self.requests = Requests(api, settings.namespace, self.inventory, self.inbox)
+        self.claims = Claims(api, settings.namespace, self.records.mirror, clock, self.inbox)
+        self.seating = Seating(api, settings.namespace, self.records.mirror, self.claims, self.inbox)
+        self.requests = Requests(api, settings.namespace, self.inventory, self.claims, self.inbox)
+        self.records.on_ledger = self.claims.head_changed
         self.records.on_request = self.requests.changed
         self.tls_secret = f"{settings.name}-tls"
         self.synced = asyncio.Event()
         """Nothing is answered or written before everything has been listed once."""
+
+        self.resources: dict[Kind, Mirror[Any]] = {
+            LICENSE: self.licensing.licenses,
+            POOL: self.licensing.pools,
+            SEAT_PINNING: self.seating.pinnings,
+        }
+        """Kopf feeds these."""
 
         inventory, installation = self.inventory, self.installation
         self._watched_first: list[Mirror[Any]] = [
@@ -49,6 +63,8 @@ class Store:
             inventory.node_mirror,
             *inventory.workloads.values(),
             *installation.webhooks.values(),
+            installation.ca_copies,
+            self.seating.sources,
             installation.policy,
             installation.binding,
         ]
@@ -60,7 +76,10 @@ class Store:
 
     @property
     def tls_is_trusted(self) -> bool:
-        return all(bundle == self.tls.get(CA) for bundle in self.installation.ca_bundles())
+        installation = self.installation
+        published = installation.ca_copies.get(installation.ca_name, self.settings.namespace)
+        bundles = (*installation.ca_bundles(), published.bundle if published else None)
+        return all(bundle == self.tls.get(CA) for bundle in bundles)
 
     @property
     def deaf(self) -> bool:
@@ -69,12 +88,21 @@ class Store:
         return self.synced.is_set() and time.monotonic() - quietest > 300 + 2 * self.settings.watch_timeout
 
     def view(self, pool: str) -> PoolView:
-        places = self.records.places.get(pool) if self.licensing.remembers(pool) else None
         census = self.inventory.censuses.get(pool) or Census()
         if census.changes is None:
             census.advance(self.clock.wall())
         verdict = self.licensing.verdict().pools.get(pool)
-        return PoolView(pool, verdict, census, places or Places(), self.inventory.namespaces)
+        book = self.claims.book(pool) if verdict else Book()
+        return PoolView(pool, verdict, census, self._places(pool), self.inventory.namespaces, book)
+
+    def desk(self, pool: str, now: float | None = None) -> Desk | None:
+        if (verdict := self.licensing.verdict().pools.get(pool)) is None:
+            return None
+        now = self.clock.wall() if now is None else now
+        return Desk(verdict, self.claims.book(pool), now, self._places(pool).nodes, self.inventory.nodes)
+
+    def _places(self, pool: str) -> Places:
+        return (self.records.places.get(pool) if self.licensing.remembers(pool) else None) or Places()
 
     def node_refusal(self, node: Node) -> Obstacle | None:
         nodes, now, delay = self.inventory.nodes, self.clock.wall(), self.settings.waits.not_ready_delay
@@ -96,14 +124,20 @@ class Store:
                 await mirror.synced.wait()
             # Pods come after their workloads, which say whether a pod is a rollout's extra one.
             tasks.create_task(self.inventory.pod_mirror.follow(timeout))
-            for mirror in (self.inventory.pod_mirror, self.licensing.licenses, self.licensing.pools):
+            for mirror in (self.inventory.pod_mirror, *self.resources.values()):
                 await mirror.synced.wait()
+            await self.seating.read()
+            await self.claims.load_through_outages()
+            tasks.create_task(self.seating.follow())
+            tasks.create_task(self.claims.follow())
             self.synced.set()
 
     async def catch_up(self) -> None:
         """See every write that has been made so far, such as the last ones of an earlier leader."""
-        await asyncio.gather(self.licensing.refresh(), *(mirror.refresh() for mirror in self._watched_first))
-        await self.inventory.pod_mirror.refresh()
+        await asyncio.gather(
+            *(mirror.refresh() for mirror in (*self.resources.values(), *self._watched_first))
+        )
+        await asyncio.gather(self.inventory.pod_mirror.refresh(), self.claims.load(), self.seating.read())
 
     async def _find_installation_id(self) -> None:
         complained = False

@@ -122,6 +122,13 @@ class LimitUsage(Model):
     waiting: int = Field(description="How many wait for a place.")
 
 
+class SeatTermsStatus(Model):
+    limit: int | None = Field(default=None, description="The seats in force; absent when unlimited.")
+    trim_to: int | None = Field(default=None, description="Present when users past this many are blocked.")
+    pin_limit: int | None = Field(default=None, description="How many users can be pinned.")
+    invites_hold_seats: bool = Field(description="Whether an invitation holds a seat.")
+
+
 class LicensePoolStatus(Status):
     state: PoolState | None = Field(default=None, description="What its licenses allow now.")
     reason: str | None = Field(default=None, description="Why it is in that state.")
@@ -137,6 +144,7 @@ class LicensePoolStatus(Status):
     next_transition: PoolTransition | None = Field(default=None, description="The next change of state.")
     usage: dict[str, LimitUsage] | None = Field(default=None, description="Usage by limit.")
     usage_summary: str | None = Field(default=None, description="The usage on one line.")
+    seat_terms: SeatTermsStatus | None = Field(default=None, description="How seats are given out now.")
     over_limit_since: Time | None = Field(
         default=None, description="When it went over a limit of the vendor's."
     )

@@ -1,13 +1,14 @@
 """A LicensePool's status and Events, from its verdict and what enforcement sees."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 
 from license_operator import names
 from license_operator.resources.conditions import Finding, conditions, news, readiness
-from license_operator.resources.pool import LicensePoolStatus, LimitUsage, PoolTransition
+from license_operator.resources.pool import LicensePoolStatus, LimitUsage, PoolTransition, SeatTermsStatus
 from license_operator.rules.explanations import over_limit_remedy
 from license_operator.rules.policy import OverLimitAction
+from license_operator.rules.seats import SeatTerms
 from license_operator.rules.states import PoolState
 from license_operator.rules.usage import Usage
 from license_operator.rules.verdicts import PoolVerdict
@@ -35,6 +36,7 @@ def pool_status(
     verdict: PoolVerdict, observed: Observed, before: LicensePoolStatus, generation: int, now: float
 ) -> tuple[LicensePoolStatus, list[Finding]]:
     findings, transition = list(_findings(verdict, observed)), verdict.next_transition
+    seats = SeatTerms.of(verdict)
     status = LicensePoolStatus(
         observed_generation=generation,
         conditions=conditions(findings, before, generation, now),
@@ -60,6 +62,7 @@ def pool_status(
                 if name == "replicas" or usage.limit is not None
             }
         ),
+        seat_terms=None if seats == SeatTerms() else SeatTermsStatus(**asdict(seats)),
         over_limit_since=format_time(min(verdict.over_limit.values())) if verdict.over_limit else None,
     )
     events = list(news(findings, before))

@@ -5,10 +5,11 @@ from typing import Literal
 from pydantic import Field
 
 from license_operator.resources.common import Column, KeyRef, Model, PoolName, Resource, Status, Time
+from license_operator.rules.users import MAX_ID_LENGTH
 
 
 class User(Model):
-    id: str = Field(min_length=1, max_length=320, description="Compared without regard to case.")
+    id: str = Field(min_length=1, max_length=MAX_ID_LENGTH, description="Compared without regard to case.")
     role: Literal["SuperAdmin", "Admin", "User", "Service"] = Field(
         default="User", description="Admins come first when seats are trimmed."
     )
@@ -43,15 +44,17 @@ class SeatPinningStatus(Status):
 
 
 class SeatPinning(Resource):
-    """A pool's users, and those who keep a seat first. This release stores it and does not act on it."""
+    """A pool's users, and those who keep a seat first."""
 
     plural = "seatpinnings"
     short_name = "seats"
     columns = (
         Column("Pool", ".spec.pool"),
+        Column("Reason", '.status.conditions[?(@.type=="Ready")].reason'),
         Column("Limit", ".status.limit", "integer"),
         Column("Admitted", ".status.admitted", "integer"),
         Column("Blocked", ".status.blocked", "integer"),
+        Column("Remaining", ".status.remaining", "integer"),
     )
 
     spec: SeatPinningSpec = Field(description="The users and the pins.")

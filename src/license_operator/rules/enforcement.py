@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 
 from license_operator.rules import gate
 from license_operator.rules.allocator import Allocation, Allocator, Capacity, Hold
+from license_operator.rules.book import Book, Collection
 from license_operator.rules.census import Census, Changes, Group, NodeUse
+from license_operator.rules.claiming import Desk
 from license_operator.rules.entry import PoolView
 from license_operator.rules.evictions import Eviction, Grounds, SurplusPods
 from license_operator.rules.gate import Labels
@@ -53,8 +55,11 @@ class Enforcement:
         namespaces: Mapping[str, Labels],
         nodes: Mapping[str, Node],
         waits: Waits,
+        book: Book,
     ) -> None:
-        self.name, self.census, self.places = name, census, places
+        self.name, self.census, self.places, self.book = name, census, places, book
+        self._outside_nodes = book.outside_nodes
+        self._now = 0.0
         self._namespaces, self._nodes, self._waits = namespaces, nodes, waits
         self.verdict: PoolVerdict | None = None
         self.grounds: Grounds | None = None
@@ -85,6 +90,7 @@ class Enforcement:
     def deadline(self) -> float:
         """When `step` has work to do with no further event."""
         deadlines = [self.census.deadline, self.enrolment.deadline if self.enrolment else math.inf]
+        deadlines.append(self.book.deadline(self._now))
         if self._services:
             deadlines.append(self._services.deadline)
         if grounds := self.grounds:
@@ -96,6 +102,7 @@ class Enforcement:
         """`license_time` dates the countdowns. It differs from `now` only while the clock is behind it."""
         census, plan, grounds = self.census, Plan(), self.grounds
         census.advance(now)
+        self._now = now
         if verdict and self.verdict is None:
             explained = "replicas" in verdict.over_limit
             census.recognise_extra_pods(None if explained else verdict.limit("replicas"))
@@ -145,6 +152,9 @@ class Enforcement:
         }
         if self.enrolment:
             amounts["nodes"] = (self.enrolment.used, self.enrolment.waiting)
+        for name, used in settled.items():
+            if name not in amounts and (used or verdict.limit(name) is not None):
+                amounts[name] = (used, 0)
         usage = {}
         for name, (used, waiting) in amounts.items():
             limit = verdict.limit(name)
@@ -169,7 +179,9 @@ class Enforcement:
 
     def _hold(self, pod: Pod) -> Hold | None:
         group = self.census.groups[pod.owner]
-        if hold := PoolView(self.name, self.verdict, self.census, self.places, self._namespaces).hold(pod):
+        if hold := PoolView(
+            self.name, self.verdict, self.census, self.places, self._namespaces, self.book
+        ).hold(pod):
             return hold
         if self.grounds and group.service in self.grounds.surplus_services:
             return Hold(gate.limit_reached(self.grounds.verdict, "services"), until=group.service)
@@ -222,17 +234,20 @@ class Enforcement:
         changed = (name for name, shape in changes.nodes.items() if use.get(name, NodeUse()).shape() != shape)
         nodes = (node for name in changed if (node := self._nodes.get(name)))
         moved = any(node.cordoned or node.name not in enrolment.enrolled for node in nodes)
+        moved |= self._outside_nodes != self.book.outside_nodes
         return self._review_nodes or moved or now >= enrolment.deadline
 
     def _enrol(self, verdict: PoolVerdict, now: float) -> frozenset[str]:
-        self._review_nodes, before = False, self.places
+        self._review_nodes, self._outside_nodes, before = False, self.book.outside_nodes, self.places
         if verdict.limit("nodes") is None:
             self.enrolment = None
             if verdict.admits_pods and (before.nodes or before.leaving_nodes):
                 # Pods spread while there is no limit, and a later one has to start from where they are.
                 self.places = replace(before, nodes=frozenset(), leaving_nodes=frozenset())
             return frozenset()
-        after = enrol(verdict, self._nodes, self.census.by_node, before, now, self._waits.not_ready_delay)
+        after = enrol(
+            verdict, self._nodes, self.census.by_node, before, now, self._waits.not_ready_delay, self.book
+        )
         self.enrolment = after
         if (after.enrolled, after.leaving) != (before.nodes, before.leaving_nodes):
             self.places = replace(before, nodes=after.enrolled, leaving_nodes=after.leaving)
@@ -270,10 +285,12 @@ class Enforcement:
         return grounds.with_surplus_jobs(self.census)
 
     def _settled(self) -> dict[str, int]:
-        return {
+        # Claims that cannot be read are not measured, so a countdown on them neither starts nor clears.
+        desk = Desk(self.verdict, self.book, self._now) if self.verdict and self.book.complete else None
+        return ({one.limit: desk.used(one) for one in Collection} if desk else {}) | {
             "replicas": self.census.total.settled,
             "services": self._services.used if self._services else self.census.services,
-            "nodes": self.enrolment.used if self.enrolment else 0,
+            "nodes": self.enrolment.used if self.enrolment else self.book.outside_nodes,
         }
 
     def _countdowns(self, verdict: PoolVerdict, now: float) -> Mapping[str, float]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from license_operator.rules import gate
 from license_operator.rules.allocator import Capacity, Hold
+from license_operator.rules.book import Book
 from license_operator.rules.census import Census, Group, scopes_of
 from license_operator.rules.gate import Labels, Obstacle
 from license_operator.rules.memory import Places
@@ -20,6 +21,7 @@ class PoolView:
     census: Census
     places: Places
     namespaces: Mapping[str, Labels]
+    book: Book
 
     def hold(self, pod: Pod) -> Hold | None:
         """What stops the pod, apart from a place under `replicas`."""
@@ -68,10 +70,8 @@ class PoolView:
         if verdict is None or not guards_registration(verdict, node):
             return None
         with_it = {**nodes, node.name: node}
-        if (
-            node.name
-            in enrol(verdict, with_it, self.census.by_node, self.places, now, not_ready_delay).enrolled
-        ):
+        enrolment = enrol(verdict, with_it, self.census.by_node, self.places, now, not_ready_delay, self.book)
+        if node.name in enrolment.enrolled:
             return None
         if verdict.enrols:
             return gate.limit_reached(verdict, "nodes")

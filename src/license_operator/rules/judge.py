@@ -3,7 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cache, partial
 
 from license_operator.rules import explanations
 from license_operator.rules.coverage import Candidate, Coverage
@@ -14,6 +15,7 @@ from license_operator.rules.memory import History, LicenseKey, PoolMemory
 from license_operator.rules.snapshot import MAX_UNLICENSED_DELAY, Snapshot
 from license_operator.rules.standing import FREE_TIER_ID, Moment, Standing
 from license_operator.rules.states import LicenseState, PoolState, Transition
+from license_operator.rules.terms import forecast, terms_at
 from license_operator.rules.verdicts import LicenseVerdict, PoolVerdict, Verdict
 from license_operator.tokens.refusal import Refusal
 
@@ -102,29 +104,6 @@ def _stops_at(standing: Standing, memory: PoolMemory) -> float:
     return min(memory.unlicensed_since + delay, memory.license_stops_at)
 
 
-@dataclass(frozen=True, slots=True)
-class _Terms:
-    tier: str | None
-    features: frozenset[str]
-    limits: Mapping[str, int]
-
-
-def _terms(standing: Standing, moment: Moment, now: float) -> _Terms:
-    if moment.free_tier and moment.policy and (free := moment.policy.free_tier):
-        terms = _Terms(free.tier, free.features, free.limits)
-    elif in_force := moment.phase.in_force:
-        signed = in_force.grant.entitlement
-        terms = _Terms(signed.tier, signed.features, signed.limits)
-    else:
-        return _Terms(None, frozenset(), {})
-    for add_on in standing.coverage.add_ons_at(now):
-        extra = add_on.grant.entitlement
-        # A limit that the base leaves out is unlimited, and stays so.
-        limits = {name: value + extra.limits.get(name, 0) for name, value in terms.limits.items()}
-        terms = _Terms(extra.tier or terms.tier, terms.features | extra.features, limits)
-    return terms
-
-
 def _pool(
     standing: Standing, moment: Moment, memory: PoolMemory, refused: Sequence[tuple[str, Refusal]], now: float
 ) -> PoolVerdict:
@@ -140,7 +119,7 @@ def _pool(
         stops_at = _stops_at(standing, memory)
         why, stopped = explanations.explain_unlicensed(standing, refused, stops_at, now), now >= stops_at
     in_force = None if moment.free_tier else moment.phase.in_force
-    terms = _terms(standing, moment, now)
+    terms = terms_at(standing, moment, now)
     return PoolVerdict(
         pool=pool,
         state=moment.state,
@@ -154,7 +133,9 @@ def _pool(
         tier=terms.tier,
         features=terms.features,
         feature_aliases=_aliases(standing, in_force),
+        roles=terms.roles,
         granted=terms.limits,
+        forecast=cache(partial(forecast, standing, now)),
         expires_at=moment.phase.ends if in_force else None,
         next_transition=standing.next_transition(now, moment),
         stopped=stopped,

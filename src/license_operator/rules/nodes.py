@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from sys import intern
 
 from license_operator import names
+from license_operator.rules.book import Book
 from license_operator.rules.census import NodeUse
 from license_operator.rules.memory import Places
 from license_operator.rules.objects import Manifest, created_at, labels_of, timestamp
@@ -79,9 +80,12 @@ def enrol(
     before: Places,
     now: float,
     not_ready_delay: float,
+    book: Book,
 ) -> Enrolment:
+    """`book` has the nodes outside the cluster, which count against the same limit."""
     limit = verdict.limit("nodes")
     assert limit is not None
+    limit = max(limit - book.outside_nodes, 0)
     down_at = {
         name: node.not_ready_since + not_ready_delay for name, node in nodes.items() if node.not_ready_since
     }
@@ -143,6 +147,7 @@ def enrol(
 
     trim_to = verdict.granted.get("nodes") if verdict.trims("nodes") else None
     if trim_to is not None:
+        trim_to -= book.outside_nodes_among(trim_to, (nodes[name].created for name in enrolled))
         enrolled = set(sorted(enrolled, key=age)[:trim_to])
     running = {name for name in busy - enrolled - down if use[name].running}
     draining = min(running & (leaving | unavailable), key=age, default=None)
@@ -163,7 +168,7 @@ def enrol(
             for name in leaving - down
             if not nodes[name].cordoned or (drain_blocked and use[name].active == use[name].daemons)
         ),
-        used=len(enrolled) + len(strays),
+        used=len(enrolled) + len(strays) + book.outside_nodes,
         waiting=len(matching - enrolled),
         deadline=min((at for at in down_at.values() if at > now), default=math.inf),
     )

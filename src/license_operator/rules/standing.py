@@ -64,15 +64,21 @@ class Standing:
         return moment
 
     def next_transition(self, now: float, current: Moment) -> Transition | None:
+        changes = (
+            Transition(one.state, at)
+            for at, one in self.later(now, current)
+            if one.state is not current.state
+        )
+        return next(changes, None)
+
+    def later(self, now: float, current: Moment) -> Iterator[tuple[float, Moment]]:
+        """The pool at each later instant at which anything may change."""
         ahead = sorted({instant for instant in self._boundaries(current) if now < instant < math.inf})
         while ahead:
             instant = heapq.heappop(ahead)
-            moment = self.at(instant)
-            if moment.state is not current.state:
-                return Transition(moment.state, instant)
+            yield instant, (moment := self.at(instant))
             if instant < moment.suspends_at < math.inf:  # A license that takes over brings its own countdown.
                 heapq.heappush(ahead, moment.suspends_at)
-        return None
 
     def _boundaries(self, current: Moment) -> Iterator[float]:
         yield from self.coverage.boundaries

@@ -1,15 +1,15 @@
 """What an evaluation says of each license and each pool."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from license_operator.rules.access import Access, Stage
 from license_operator.rules.grants import Grant
 from license_operator.rules.memory import History, LicenseKey, PoolMemory
 from license_operator.rules.policy import OverLimitAction, Policy
 from license_operator.rules.snapshot import Pool
 from license_operator.rules.states import LicenseState, PoolState, Transition
-from license_operator.tokens.entitlement import EVERY_FEATURE
 from license_operator.tokens.refusal import Refusal
 
 METERED_LIMITS = ("replicas", "services", "nodes")
@@ -43,6 +43,7 @@ class PoolVerdict:
     tier: str | None = None
     features: frozenset[str] = frozenset()
     feature_aliases: Mapping[str, str] = field(default_factory=dict)
+    roles: frozenset[str] | None = None
     granted: Mapping[str, int] = field(default_factory=dict)
     """The limits that the vendor gave: the license's or the free tier's, with the add-ons."""
     expires_at: float | None = None
@@ -57,6 +58,18 @@ class PoolVerdict:
     """Since when each granted limit has been exceeded."""
     overdue: frozenset[str] = frozenset()
     """The limits whose countdown has ended."""
+    forecast: Callable[[], Sequence[Stage]] = field(default=tuple, compare=False, repr=False)
+    """The later stages of access, which few readers need."""
+
+    @property
+    def access(self) -> Access:
+        return Access(
+            state=self.state,
+            features=self.features,
+            feature_aliases=self.feature_aliases,
+            roles=self.roles,
+            development=self.development is not None,
+        )
 
     @property
     def admits_pods(self) -> bool:
@@ -85,9 +98,7 @@ class PoolVerdict:
         )
 
     def has_feature(self, feature: str) -> bool:
-        if self.development is not None or EVERY_FEATURE in self.features:
-            return True
-        return self.feature_aliases.get(feature, feature) in self.features
+        return self.access.has_feature(feature)
 
     @property
     def explanation(self) -> str:

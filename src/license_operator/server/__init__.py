@@ -1,1 +1,1 @@
-"""What each replica serves: admission webhooks and health."""
+"""What each replica serves: admission webhooks, the API for applications, and health."""

@@ -1,4 +1,4 @@
-"""The two listeners of a replica: webhooks over TLS, and health checks in plain HTTP."""
+"""The two listeners of a replica: webhooks and the application API over TLS, and health checks in plain HTTP."""
 
 import asyncio
 import logging
@@ -8,9 +8,12 @@ import orjson
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from license_operator.cluster.api import ApiError, Object
+from license_operator.cluster.api import Api, ApiError, Object
 from license_operator.operator.store import Store
+from license_operator.rules.access import Denial
 from license_operator.server.admission import Webhooks
+from license_operator.server.application import ApplicationApi
+from license_operator.server.problems import problem_response
 from license_operator.server.tls import ServingCertificate
 
 logger = logging.getLogger(__name__)
@@ -30,7 +33,8 @@ class ListenError(Exception):
 
 
 class Server:
-    def __init__(self, store: Store, stopping: asyncio.Event) -> None:
+    def __init__(self, api: Api, store: Store, stopping: asyncio.Event) -> None:
+        self._applications = ApplicationApi(api, store)
         self._store, self._stopping = store, stopping
         self._certificate = ServingCertificate()
         self._was_ready = False
@@ -48,6 +52,9 @@ class Server:
             "/validate/licenses": webhooks.check_license,
         }.items():
             secure.router.add_post(path, self._reviewing(webhook))
+        secure.add_routes(self._applications.routes())
+        secure.router.add_route("*", "/v1{rest:[\\s\\S]*}", self._no_such_route)
+        secure.on_response_prepare.append(self._close_when_stopping)
         plain = web.Application()
         plain.add_routes([web.get("/healthz", self._live), web.get("/readyz", self._ready)])
         host = None if settings.bind_address == "*" else settings.bind_address
@@ -92,11 +99,27 @@ class Server:
                 raise web.HTTPServiceUnavailable(text="The operator cannot decide just now.") from None
             review = {"apiVersion": "admission.k8s.io/v1", "kind": "AdmissionReview", "response": answer}
             response = web.Response(body=orjson.dumps(review), content_type="application/json")
-            if self._stopping.is_set() or http.path in _NEVER_KEPT_OPEN:
+            if http.path in _NEVER_KEPT_OPEN:
                 response.force_close()
             return response
 
         return handle
+
+    async def _close_when_stopping(self, _: web.Request, response: web.StreamResponse) -> None:
+        if self._stopping.is_set():  # The caller's next request then goes to another replica.
+            response.force_close()
+            response.headers["Connection"] = "close"
+
+    async def _no_such_route(self, request: web.Request) -> web.Response:
+        routes = (route for route in request.app.router.routes() if route.method != "*" and route.resource)
+        allowed: set[str] = set()
+        for resource in {route.resource for route in routes if route.resource}:
+            allowed |= (await resource.resolve(request))[1]
+        if not allowed:
+            return problem_response(Denial(404, "NOT_FOUND", "There is no such route. See /v1/openapi.json."))
+        response = problem_response(Denial(405, "METHOD_NOT_ALLOWED", f"Use {' or '.join(sorted(allowed))}."))
+        response.headers["Allow"] = ", ".join(sorted(allowed))
+        return response
 
     async def _live(self, _: web.Request) -> web.Response:
         if self._store.deaf:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 from license_operator import names
+from license_operator.rules.book import Book
 from license_operator.rules.census import Census
 from license_operator.rules.enforcement import Enforcement, Waits
 from license_operator.rules.entry import PoolView
@@ -59,6 +60,7 @@ class Cluster:
         self.unlabelled_parents = {}
         """The CronJobs of Jobs that no watch shows."""
         self.paused = False
+        self.book = Book()
         self._terms, self._serial = (then, grace, preset), itertools.count(1)
         self._offers, self._judged, self._doomed = (), None, {}
         self._lead()
@@ -204,7 +206,7 @@ class Cluster:
 
     @property
     def view(self):
-        return PoolView(POOL, self.verdict, self.census, self.places, self.namespaces)
+        return PoolView(POOL, self.verdict, self.census, self.places, self.namespaces, self.book)
 
     def usage(self, name):
         return self.leader.usage()[name]
@@ -291,7 +293,9 @@ class Cluster:
 
     def _lead(self):
         self._doomed = {}
-        self.leader = Enforcement(POOL, self.census, self.places, self.namespaces, self.nodes, Waits())
+        self.leader = Enforcement(
+            POOL, self.census, self.places, self.namespaces, self.nodes, Waits(), self.book
+        )
 
     def _listed(self):
         """What a replica knows after its first lists. The pods may come before their workloads."""

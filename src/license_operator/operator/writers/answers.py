@@ -1,4 +1,4 @@
-"""Answers the webhooks' requests for a place, and lets the unused places expire."""
+"""Answers the replicas' requests for a place, and lets the unused places expire."""
 
 from collections.abc import Awaitable, Callable
 
@@ -8,6 +8,8 @@ from license_operator.cluster.kinds import CONFIG_MAP, NODE
 from license_operator.cluster.stored import RequestDocument
 from license_operator.operator.requests import PATIENCE
 from license_operator.operator.writers.term import Term
+from license_operator.rules.book import Collection
+from license_operator.rules.gate import Obstacle, limit_reached
 from license_operator.rules.objects import WORKLOAD_KINDS, Ref, Workload
 
 _RESERVED_FOR = PATIENCE + 7
@@ -43,12 +45,16 @@ class AnswerWriter:
         store, pod, node = self._store, request.pod, request.node
         if pod and pod.owner.kind in WORKLOAD_KINDS and store.inventory.workload(pod.owner) is None:
             await self._look_up(pod.owner)
+        if request.outside_node:
+            await store.claims.confirm(request.outside_node[0])  # One may just have been released.
         # Nothing is awaited from here on, so two requests cannot be given one place.
         self._term.settle()
         obstacle, borrowed = None, False
         if pod:
             view = store.view(pod.pool)
             obstacle, borrowed = view.refusal(pod), not view.has_own_place(pod)
+        elif request.outside_node:
+            obstacle = self._outside_node_obstacle(*request.outside_node)
         elif node and (obstacle := store.node_refusal(node)):
             self._term.events.say(
                 Subject(NODE, node.name), "RegistrationDenied", obstacle.message, warning=True, once=True
@@ -56,5 +62,17 @@ class AnswerWriter:
         answer = request.model_copy(
             update={"denial": obstacle.message} if obstacle else {"granted": True, "borrowed": borrowed}
         )
-        store.inventory.reserve(name, answer)
+        store.requests.reserve(name, answer)
         return answer
+
+    def _outside_node_obstacle(self, pool: str, node: str) -> Obstacle | None:
+        enforcement = self._term.enforcements.get(pool)
+        if not (enforcement and enforcement.verdict and enforcement.enrolment):
+            return None
+        book, limit = enforcement.book, enforcement.verdict.limit("nodes") or 0
+        counted = node in book.promised_nodes or book.get(Collection.NODES, node)
+        return (
+            None
+            if counted or enforcement.enrolment.used < limit
+            else limit_reached(enforcement.verdict, "nodes")
+        )

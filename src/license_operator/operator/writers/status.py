@@ -1,17 +1,18 @@
-"""Writes the status of Licenses and pools when it changes, with an Event for each change that matters."""
+"""Writes the status of the custom resources when it changes, with an Event for each change that matters."""
 
 from collections.abc import Awaitable, Callable
 from typing import Any
 
 from license_operator.cluster.api import ApiError
 from license_operator.cluster.events import Subject
-from license_operator.cluster.kinds import LICENSE, POOL, Kind
+from license_operator.cluster.kinds import LICENSE, POOL, SEAT_PINNING, Kind
 from license_operator.cluster.mirror import Mirror
-from license_operator.operator.licensing import Seen
+from license_operator.cluster.seen import Seen, in_effect
 from license_operator.operator.writers.term import Term
 from license_operator.resources.common import Status
 from license_operator.resources.conditions import Finding
 from license_operator.resources.license_status import license_status
+from license_operator.resources.pinning_status import pinning_status
 from license_operator.resources.pool_status import Observed, pool_status
 
 
@@ -22,6 +23,7 @@ class StatusWriter:
         self._term, self._licensing, self._saved = term, term.store.licensing, saved
         self.licenses = term.queue("writing a License's status", self._write_license, workers=8)
         self.pools = term.queue("writing a pool's status", self._write_pool, workers=4)
+        self.pinnings = term.queue("writing a SeatPinning's status", self._write_pinning, workers=4)
 
     async def _write_license(self, name: str) -> None:
         self._term.settle()
@@ -49,6 +51,42 @@ class StatusWriter:
         )
         status, news = pool_status(verdict, observed, seen.resource.status, seen.generation, clock.wall())
         await self._write(POOL, licensing.pools, seen, status, news)
+
+    async def _write_pinning(self, name: str) -> None:
+        self._term.settle()
+        store, seating = self._term.store, self._term.store.seating
+        if (seen := seating.pinnings.get(name)) is None:
+            return
+        pool = seen.resource.spec.pool
+        first, desk, seats = in_effect(seating.pinnings)[pool], store.desk(pool), None
+        fault: tuple[str, str] | None
+        if first.name != name:
+            fault = (
+                "Duplicate",
+                f"Pool {pool!r} has the SeatPinning {first.name!r} already. Merge this one into it.",
+            )
+        elif pool not in seating.in_effect or not seating.in_effect[pool].same_spec(seen):
+            return  # Its roster is being read, after which this job comes again.
+        elif desk is None:
+            fault = (
+                "PoolNotFound",
+                f"There is no LicensePool named {pool!r}. Create it, or correct spec.pool.",
+            )
+        else:
+            seats, roster, ledger = (
+                desk.seats,
+                seating.declarations[pool].fault,
+                store.claims.ledger(pool).fault,
+            )
+            fault = (
+                (roster.reason, roster.message)
+                if roster
+                else ("LedgerUnreadable", ledger)
+                if ledger
+                else None
+            )
+        status, news = pinning_status(seats, fault, seen.resource.status, seen.generation, store.clock.wall())
+        await self._write(SEAT_PINNING, seating.pinnings, seen, status, news)
 
     async def _write(
         self, kind: Kind, mirror: Mirror[Any], seen: Seen[Any], status: Status, news: list[Finding]

@@ -1,0 +1,50 @@
+"""What a pool is entitled to at an instant, add-ons included, and how that will change."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from license_operator.rules.access import Access, Stage
+from license_operator.rules.standing import Moment, Standing
+
+_MOST_STAGES = 32
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    tier: str | None
+    features: frozenset[str]
+    limits: Mapping[str, int]
+    roles: frozenset[str] | None = None
+
+
+def terms_at(standing: Standing, moment: Moment, now: float) -> Terms:
+    if moment.free_tier and moment.policy and (free := moment.policy.free_tier):
+        terms = Terms(free.tier, free.features, free.limits)
+    elif in_force := moment.phase.in_force:
+        signed = in_force.grant.entitlement
+        terms = Terms(signed.tier, signed.features, signed.limits, signed.roles)
+    else:
+        return Terms(None, frozenset(), {})
+    for add_on in standing.coverage.add_ons_at(now):
+        extra = add_on.grant.entitlement
+        # What the base leaves unrestricted stays so.
+        limits = {name: value + extra.limits.get(name, 0) for name, value in terms.limits.items()}
+        roles = None if terms.roles is None else terms.roles | (extra.roles or frozenset())
+        terms = Terms(extra.tier or terms.tier, terms.features | extra.features, limits, roles)
+    return terms
+
+
+def forecast(standing: Standing, now: float) -> Sequence[Stage]:
+    """Each later change of state, features or roles, so that an application can go on without the operator."""
+
+    def stage(at: float, moment: Moment) -> Stage:
+        terms = terms_at(standing, moment, at)
+        return Stage(at, Access(state=moment.state, features=terms.features, roles=terms.roles))
+
+    stages = [stage(now, current := standing.at(now))]
+    for instant, moment in standing.later(now, current):
+        if (next_stage := stage(instant, moment)).access != stages[-1].access:
+            stages.append(next_stage)
+        if len(stages) > _MOST_STAGES:
+            break
+    return stages[1:]

@@ -1,0 +1,46 @@
+"""Replies of the application API: JSON, and errors as `application/problem+json`."""
+
+from http import HTTPStatus
+
+import orjson
+from aiohttp import web
+
+from license_operator.rules.access import Denial
+
+
+class Problem(Exception):
+    def __init__(self, denial: Denial, field: str | None = None) -> None:
+        self.denial, self.field = denial, field
+
+
+def invalid(field: str, cause: str) -> Problem:
+    return Problem(Denial(400, "INVALID_REQUEST", f"{field}: {cause}"), field)
+
+
+def problem_response(denial: Denial, field: str | None = None, *, sent_as: int | None = None) -> web.Response:
+    """`sent_as` is for a proxy that passes only some statuses on. The true one stays in a header."""
+    body = {
+        "title": HTTPStatus(denial.status).phrase,
+        "status": denial.status,
+        "code": denial.code,
+        "detail": denial.detail,
+    }
+    headers = {
+        "X-License-Code": denial.code,
+        "X-License-Status": str(denial.status),
+        "Cache-Control": "no-store",
+    }
+    if denial.status == 401:
+        headers["WWW-Authenticate"] = "Bearer"
+    elif denial.status == 503:
+        headers["Retry-After"] = "1"
+    return web.Response(
+        status=sent_as or denial.status,
+        body=orjson.dumps(body | ({"field": field} if field else {})),
+        content_type="application/problem+json",
+        headers=headers,
+    )
+
+
+def json_response(body: object) -> web.Response:
+    return web.Response(body=orjson.dumps(body), content_type="application/json")
