@@ -16,11 +16,16 @@ def test_the_examples_run_and_the_chart_uninstalls(tmp_path):
         )
 
         cluster.kubectl(
-            "apply", *(f"--filename={EXAMPLES / name}.yaml" for name in ("pool", "license", "app"))
+            "apply", *(f"--filename={EXAMPLES / name}.yaml" for name in ("pool", "license", "app", "seats"))
         )
 
         cluster.kubectl(
-            "wait", "--for=condition=Ready", "license/acme", "licensepool/default", "--timeout=60s"
+            "wait",
+            "--for=condition=Ready",
+            "license/acme",
+            "licensepool/default",
+            "seatpinning/default",
+            "--timeout=60s",
         )
         cluster.kubectl("rollout", "status", "deployment/acme-web", "--timeout=60s")
         cluster.helm("uninstall", *release)

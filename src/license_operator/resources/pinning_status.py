@@ -62,7 +62,10 @@ def _admin_retained(seats: Seats) -> Finding:
                 "AdminRetained", True, "AdminRetained", "A SuperAdmin keeps a seat when they are trimmed."
             )
         case False:
-            message = f"Trimmed to {seats.terms.pin_limit} seats, no SuperAdmin would have one. Pin one, or unpin a user."
+            message = (
+                f"Trimmed to {seats.terms.pin_limit} seats, no SuperAdmin would have one. "
+                "Pin one, or unpin a user."
+            )
             return Finding("AdminRetained", False, "NoSuperAdminLeft", message, alarming=True)
 
 

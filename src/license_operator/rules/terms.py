@@ -35,7 +35,7 @@ def terms_at(standing: Standing, moment: Moment, now: float) -> Terms:
 
 
 def forecast(standing: Standing, now: float) -> Sequence[Stage]:
-    """Each later change of state, features or roles, so that an application can go on without the operator."""
+    """Each later change of state, features or roles, for an application that loses the operator."""
 
     def stage(at: float, moment: Moment) -> Stage:
         terms = terms_at(standing, moment, at)
