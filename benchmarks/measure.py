@@ -15,7 +15,8 @@ class Measure:
     samples: Sequence[float]
     unit: str
     target: float | None = None
-    """An upper bound for every sample, not just for the median."""
+    """A bound for every sample, not just for the median. It is an upper one, unless `at_least`."""
+    at_least: bool = False
     load: float = field(default_factory=lambda: os.getloadavg()[0])
     """The load average over the last minute, so that a figure says how busy its machine was."""
 
@@ -25,4 +26,6 @@ class Measure:
 
     @property
     def met(self) -> bool:
-        return self.target is None or max(self.samples) <= self.target
+        if self.target is None:
+            return True
+        return min(self.samples) >= self.target if self.at_least else max(self.samples) <= self.target

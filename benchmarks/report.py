@@ -35,7 +35,7 @@ def _row(measure: Measure) -> tuple[str, ...]:
         str(len(samples)),
         f"{_figure(statistics.median(samples))} {unit}",
         f"{_figure(min(samples))} to {_figure(max(samples))} {unit}" if len(samples) > 1 else "",
-        "none" if target is None else f"{target:g} {unit}",
+        "none" if target is None else f"{'at least ' if measure.at_least else ''}{target:g} {unit}",
         "" if target is None else "met" if measure.met else "MISSED",
         f"{measure.load:.1f}",
     )

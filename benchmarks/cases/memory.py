@@ -1,9 +1,9 @@
 """The peak resident memory of each replica, over a start, a suspension of every pool and a renewal."""
 
 import time
-from pathlib import Path
 
 from benchmarks.measure import Measure
+from benchmarks.process import peak_memory
 from benchmarks.site import Site, temporary_cluster
 from benchmarks.vendor import DAY
 from hack.installation import NAMESPACE
@@ -27,14 +27,10 @@ def run() -> list[Measure]:
             site.renew()
             leader = site.leader()
             for name in site.replicas():
-                (leaders if name == leader else followers).append(_peak(cluster.pod_pid(NAMESPACE, name)))
+                (leaders if name == leader else followers).append(
+                    peak_memory(cluster.pod_pid(NAMESPACE, name))
+                )
     return [
         Measure("Peak resident memory, leader", leaders, "MiB", TARGET),
         Measure("Peak resident memory, follower", followers, "MiB", TARGET),
     ]
-
-
-def _peak(pid: int) -> float:
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    [kibibytes] = (line.split()[1] for line in lines if line.startswith("VmHWM:"))
-    return int(kibibytes) / 1024
