@@ -81,7 +81,8 @@ class Dates:
             return self._read(day + time, bare)
         if number := _NUMBER.fullmatch(text):
             return _counted(number, bare)
-        return None if squeeze(text) in _NEVER else self._day(text) + bare
+        # A spreadsheet shows #### for a date that does not fit its column.
+        return None if squeeze(text) in _NEVER and "##" not in text else self._day(text) + bare
 
     def _day(self, text: str) -> float:
         if text not in self._days:
@@ -140,7 +141,7 @@ def _counted(number: re.Match[str], bare: float) -> float | None:
     if value == 0:
         return None
     if digits == 5:
-        return round((value - _SPREADSHEET_EPOCH) * DAY) + (0.0 if number[2] else bare)
+        return float(round((value - _SPREADSHEET_EPOCH) * DAY)) + (0 if number[2] else bare)
     if digits in (9, 10):
         return value
     if digits in (12, 13):

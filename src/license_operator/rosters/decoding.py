@@ -10,6 +10,7 @@ MAX_BYTES = 16 * 1024 * 1024
 
 _PACKED = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF-")
 _UTF8_CHARACTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+_AROUND = re.compile(r"\n[ \t]*+(?:```\w*+ *+$|// [^\n]*+)", re.MULTILINE)
 
 
 def decode(data: bytes) -> str:
@@ -24,7 +25,8 @@ def decode(data: bytes) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise RosterError(f"line {line} holds a zero byte, so the file is damaged; export it again as UTF-8")
-    return text
+    # Code fences and `//` comments come along with a copy from a page. Their lines stay, for the numbering.
+    return _AROUND.sub("\n", "\n" + text)[1:]
 
 
 def _decode(data: bytes) -> str:

@@ -33,7 +33,7 @@ def _entries(document: Any, may_be_user: bool) -> list[Any]:
             f'the roster needs one key "users", and has {quote_all(document)}; put the list of users under it'
         )
     if not isinstance(found[0], list):
-        raise RosterError('"users" is not a list; export the roster again, or write [] for no users')
+        raise RosterError('the key "users" holds no list; export the roster again, or write [] for no users')
     return found[0]
 
 

@@ -18,10 +18,12 @@ _MAX_HEADER_LENGTH = 32 * 1024
 _DELIMITERS = ",;\t|"
 _LINE = re.compile(r"^[^\n]*?[^\s,;|][^\n]*", re.MULTILINE)
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=([^\w\n"])"?[,;\t ]*\n', re.IGNORECASE)
+_WORDS = re.compile(r"\w")
 _COMMENT = re.compile(r"#+\s")
+_TOTAL = re.compile(r"(?:grand )?totals?:?(?:\t[\d.,]+)+", re.IGNORECASE)
 _FOOTER = re.compile(
-    r"(?:(?:grand )?totals?|count|exported|generated|printed|source|notes?|page|end of)[: ]"
-    r"|\(?\d+ (?:rows?|users?|records?)\b|[-=+ ]{3,}$",
+    r"(?:(?:grand )?totals?|count|exported|generated|printed|source|notes?|page)(?:: | [^\d]*+\d)"
+    r"|end of |\(?\d+ (?:rows?|users?|records?)\b",
     re.IGNORECASE,
 )
 
@@ -99,12 +101,12 @@ def _check_end(records: list[list[str]], first: int) -> None:
 
 
 def _is_data(cells: list[str]) -> bool:
-    whole = "".join(cells).strip()
-    if not whole or _COMMENT.match(whole):
+    """Not empty, a ruler, a comment or a footer."""
+    filled = list(filter(None, cells))
+    whole = "\t".join(filled).strip()
+    if not _WORDS.search(whole) or _COMMENT.match(whole) or _TOTAL.fullmatch(whole):
         return False
-    if len(cells) > 1 and whole.lower().rstrip("0123456789") in ("total", "totals"):
-        return False
-    return not _FOOTER.match(whole) or not _FOOTER.match(next(filter(None, map(str.strip, cells))) + " ")
+    return len(filled) > 1 or not _FOOTER.match(whole)
 
 
 def _rows(records: list[list[str]], first: int) -> Iterator[Row]:

@@ -1,6 +1,7 @@
 """The words that exports use for a user's fields, roles and statuses."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -62,7 +63,7 @@ class Columns(NamedTuple):
 
 def squeeze(text: str) -> str:
     """Without case, spacing, punctuation and remarks in brackets: `Created at (UTC)` is `createdat`."""
-    return _NOISE.sub("", text.casefold())
+    return _NOISE.sub("", unicodedata.normalize("NFKC", text).casefold())
 
 
 def find_columns(headers: Sequence[str]) -> Columns:
