@@ -1,0 +1,212 @@
+"""`licensectl seats`: who has a seat and why, and who keeps one first."""
+
+import logging
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from license_operator.cli.connection import ContextOption, NamespaceOption, in_cluster
+from license_operator.cli.options import not_blank
+from license_operator.cli.output import BAD_USAGE, Format, FormatOption, examples, fail, note, print_json
+from license_operator.times import format_time
+from license_operator.tokens.quoting import printable
+
+if TYPE_CHECKING:
+    from license_operator.operator.seat_commands import Report
+
+PoolOption = Annotated[str, typer.Option(help="The LicensePool.", callback=not_blank)]
+Ids = Annotated[list[str], typer.Argument(metavar="ID", help="Users, in any letter case.")]
+
+_WIDEST_COLUMN = 48
+"""A longer id is printed whole, and pushes only its own row aside."""
+_REASONS = {
+    "Seated": "has a seat",
+    "Pinned": "pinned",
+    "OldestSuperAdmin": "the oldest SuperAdmin",
+    "Admin": "admins come first",
+    "Seniority": "among the oldest users",
+    "NoSeat": "no seat is left",
+    "Invited": "has not accepted yet",
+    "InvitationExpired": "the invitation expired",
+    "Deactivated": "deactivated",
+}
+
+
+def register(app: typer.Typer) -> None:
+    group = typer.Typer(rich_markup_mode=None, subcommand_metavar="[pin|unpin ID...]")
+    shown = examples("licensectl seats --blocked", "licensectl seats pin user-1@example.com")
+    group.callback(invoke_without_command=True, epilog=shown)(seats)
+    group.command(epilog=examples("licensectl seats pin user-1 user-2 --pool default"))(pin)
+    group.command(epilog=examples("licensectl seats unpin user-2"))(unpin)
+    app.add_typer(group, name="seats")
+
+
+def seats(
+    invocation: typer.Context,
+    pool: PoolOption = "default",
+    blocked: Annotated[bool, typer.Option("--blocked", help="List only active users with no seat.")] = False,
+    namespace: NamespaceOption = None,
+    context: ContextOption = None,
+    output: FormatOption = Format.TEXT,
+) -> None:
+    """List who is admitted or blocked and why, or pin and unpin users."""
+    # A damaged ledger is reported as the command's error, and need not be logged as well.
+    logging.getLogger("license_operator.cluster.ledger").addHandler(logging.NullHandler())
+    if command := invocation.invoked_subcommand:
+        if blocked:
+            fail(f"--blocked only narrows the list; leave it out of `seats {command}`", BAD_USAGE)
+        # Options count on either side of the subcommand.
+        shared = {"pool": pool, "namespace": namespace, "context": context, "output": output.value}
+        invocation.default_map = {command: shared}
+        return
+    from license_operator.operator.seat_commands import read_seats
+
+    report = in_cluster(context, lambda api, clock: read_seats(api, namespace, pool, clock))
+    users = _users(report)
+    reasons = Counter(user["reason"] for user in users)
+    if blocked:
+        users = [user for user in users if user["reason"] == "NoSeat"]
+    if output is Format.JSON:
+        print_json(_totals(report) | {"users": users})
+    else:
+        _print_table(users)
+        print(_summary(report, reasons))
+    _warn(report)
+
+
+def pin(
+    ids: Ids,
+    pool: PoolOption = "default",
+    namespace: NamespaceOption = None,
+    context: ContextOption = None,
+    output: FormatOption = Format.TEXT,
+) -> None:
+    """Have these users keep their seats first when there are too few.
+
+    They go after the earlier pins. The pool gets a SeatPinning if it has none.
+    """
+    from license_operator.operator.seat_commands import edit_pins, pinned
+
+    edit = partial(pinned, ids)
+    _print_pins(in_cluster(context, lambda api, clock: edit_pins(api, namespace, pool, clock, edit)), output)
+
+
+def unpin(
+    ids: Ids,
+    pool: PoolOption = "default",
+    namespace: NamespaceOption = None,
+    context: ContextOption = None,
+    output: FormatOption = Format.TEXT,
+) -> None:
+    """Remove these users' pins. They stay on the roster."""
+    from license_operator.operator.seat_commands import edit_pins, unpinned
+
+    edit = partial(unpinned, ids)
+    _print_pins(in_cluster(context, lambda api, clock: edit_pins(api, namespace, pool, clock, edit)), output)
+
+
+def _users(report: "Report") -> list[dict[str, Any]]:
+    """The admitted, the blocked and then the rest. Within each, pins in their order, and then by id."""
+    from license_operator.rules.users import Status, fold
+
+    roster = report.seats.roster
+    pins = {key: place for place, key in enumerate(dict.fromkeys(map(fold, roster.pins)))}
+    ranked = sorted(
+        (
+            not (why := report.seats.why(key)).admitted,
+            user.status is not Status.ACTIVE,
+            pins.get(key, len(pins)),
+            key,
+            why,
+            user,
+        )
+        for key, user in roster.items()
+    )
+    return [
+        {
+            "id": user.id,
+            "role": user.role.value,
+            "status": user.status.value,
+            "createdAt": None if user.created is None else format_time(user.created),
+            "expiresAt": None if user.expires is None else format_time(user.expires),
+            "source": "declared" if key in roster.declared else "claimed",
+            "pinned": key in pins,
+            "admitted": why.admitted,
+            "reason": why.value,
+        }
+        for *_, key, why, user in ranked
+    ]
+
+
+def _totals(report: "Report") -> dict[str, Any]:
+    seats = report.seats
+    return {
+        "pool": report.pool,
+        "state": report.state,
+        "limit": seats.terms.limit,
+        "active": seats.roster.active,
+        "invited": seats.roster.invited(seats.now),
+        "admitted": seats.admitted,
+        "blocked": seats.roster.active - seats.admitted,
+        "remaining": seats.remaining,
+        "pinned": seats.roster.pins,
+        "pinLimit": seats.terms.pin_limit,
+        "warnings": report.warnings,
+    }
+
+
+def _print_table(users: Sequence[dict[str, Any]]) -> None:
+    if not users:
+        return
+    rows = [("ID", "ROLE", "STATUS", "PINNED", "SEAT", "WHY")]
+    for user in users:
+        seat = "admitted" if user["admitted"] else "blocked" if user["reason"] == "NoSeat" else "-"
+        pinned, why = "yes" if user["pinned"] else "-", _REASONS[user["reason"]]
+        rows.append((printable(user["id"], 2000), user["role"], user["status"], pinned, seat, why))
+    widths = [min(max(map(_width, set(column))), _WIDEST_COLUMN) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True))
+        print("  ".join(cells).rstrip())
+    print()
+
+
+def _width(text: str) -> int:
+    """In a terminal's cells."""
+    if text.isascii():
+        return len(text)
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def _summary(report: "Report", reasons: Counter[str]) -> str:
+    seats, limit = report.seats, report.seats.terms.limit
+    others = {"Invited": "invited", "InvitationExpired": "expired", "Deactivated": "deactivated"}
+    counts = [f"{seats.admitted} admitted", f"{reasons['NoSeat']} blocked"]
+    counts += [f"{reasons[reason]} {word}" for reason, word in others.items() if reasons[reason]]
+    line = f"Pool {report.pool} ({report.state or 'no state yet'}): {', '.join(counts)}."
+    if report.state and report.state.blocked:
+        return f"{line} No license lets it run, and until one does a seat lets nobody in."
+    if limit is None:
+        return f"{line} Seats are not limited."
+    return (
+        f"{line} Seats: {seats.held} wanted, limit {limit}."
+        if seats.held > limit
+        else f"{line} Seats: {seats.held} of {limit} in use."
+    )
+
+
+def _print_pins(report: "Report", output: Format) -> None:
+    if output is Format.JSON:
+        print_json({"changed": report.changed} | _totals(report))
+    else:
+        pins = ", ".join(printable(one, 2000) for one in report.seats.roster.pins) or "nobody"
+        print(f"{'' if report.changed else 'Nothing was changed. '}Pinned in pool {report.pool}: {pins}.")
+    _warn(report)
+
+
+def _warn(report: "Report") -> None:
+    for warning in report.warnings:
+        note(f"warning: {warning}")
