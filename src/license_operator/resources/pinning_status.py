@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from license_operator.resources.conditions import Finding, conditions, news, readiness
 from license_operator.resources.seat_pinning import SeatPinningStatus
-from license_operator.rules.seats import Seats
+from license_operator.rules.seats import Seats, Why
 from license_operator.rules.users import fold
 from license_operator.tokens.quoting import quote_all
 
 BLOCKED_SAMPLE = 20
+_NOT_ACTIVE = (Why.INVITED, Why.INVITATION_EXPIRED, Why.DEACTIVATED)
 _MAY_STILL_ARRIVE = ("PoolNotFound", "RosterNotFound")
 
 
@@ -63,7 +64,7 @@ def _admin_retained(seats: Seats) -> Finding:
             )
         case False:
             message = (
-                f"Trimmed to {seats.terms.pin_limit} seats, no SuperAdmin would have one. "
+                f"Trimmed to {seats.terms.fewest} seats, no SuperAdmin would have one. "
                 "Pin one, or unpin a user."
             )
             return Finding("AdminRetained", False, "NoSuperAdminLeft", message, alarming=True)
@@ -76,4 +77,7 @@ def _pins(seats: Seats) -> Finding:
     if unknown := [pin for pin in seats.roster.pins if seats.roster.get(fold(pin)) is None]:
         message = f"These pins name nobody on the roster: {quote_all(unknown)}."
         return Finding("PinsEffective", False, "UnknownUser", message, alarming=True)
+    if idle := [pin for pin in seats.roster.pins if seats.why(fold(pin)) in _NOT_ACTIVE]:
+        message = f"These pinned users are not active, so their pins do not count: {quote_all(idle)}."
+        return Finding("PinsEffective", False, "InactiveUser", message, alarming=True)
     return Finding("PinsEffective", True, "PinsEffective", "Every pin counts.")

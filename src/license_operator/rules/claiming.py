@@ -97,7 +97,9 @@ class Desk:
             return full
         if seats.holds_seat(user) and not seats.holds_seat(old):
             return self.no_room(Collection.SEATS) or Change(Collection.SEATS, key, user)
-        if user.status is Status.INVITED and (old is None or old.status is Status.DEACTIVATED):
+        if user.status is Status.INVITED and not (
+            old and (old.status is Status.ACTIVE or old.is_invited(self.now))
+        ):
             return self._closed() or Change(Collection.SEATS, key, user)
         return Change(Collection.SEATS, key, user)
 

@@ -43,6 +43,11 @@ class SeatTerms:
     pin_limit: int | None = None
     invites_hold_seats: bool = False
 
+    @property
+    def fewest(self) -> int | None:
+        """The fewest seats that a trim can leave, now or at expiry."""
+        return min((seats for seats in (self.pin_limit, self.trim_to) if seats is not None), default=None)
+
     @classmethod
     def of(cls, verdict: PoolVerdict) -> Self:
         limit, policy = verdict.limit("seats"), verdict.policy
@@ -112,9 +117,9 @@ class Seats:
         return [user.id for _, user in heapq.nsmallest(most, users, key=lambda item: item[0])]
 
     def retains_super_admin(self) -> bool | None:
-        """Whether one stays in when seats are trimmed as far as pins reach. None if there is none to lose."""
+        """Whether one stays in when seats are trimmed to the fewest. None if there is none to lose."""
         pins = _active_pins(self.roster)
-        seats = self.terms.pin_limit
+        seats = self.terms.fewest
         if not any(
             user.role is Role.SUPER_ADMIN and user.status is Status.ACTIVE for _, user in self.roster.items()
         ):

@@ -122,6 +122,7 @@ def test_the_fields_of_a_license_and_its_pool():
         "customerId": "c-7",
         "usage": {"replicas": {"used": 2, "limit": 5, "waiting": 1}},
         "usageSummary": "2/5 replicas",
+        "seatTerms": {"limit": 0, "trimTo": 0, "pinLimit": 0, "invitesHoldSeats": False},
     }
 
 

@@ -188,3 +188,10 @@ def test_no_run_of_claims_passes_a_limit(policy, run):
         else:
             getattr(office, action)(name)
         assert max(map(office.desk.used, Collection)) <= 2
+
+
+def test_read_only_does_not_renew_an_invitation_that_has_lapsed():
+    office = Office()
+    office.seat(user(1, status="Invited", expires=START + DAY))
+
+    assert office.at(READ_ONLY).seat(INVITE_ONE) == FROZEN

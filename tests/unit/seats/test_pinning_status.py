@@ -17,6 +17,7 @@ CONDITIONS = {
     "pins within the limit count": (TEAM, [1, 1, 4], "PinsEffective", "True", "PinsEffective"),
     "a surplus pin is reported": (TEAM, [1, 2, 3], "PinsEffective", "False", "TooManyPins"),
     "so is one for nobody": (TEAM, [9], "PinsEffective", "False", "UnknownUser"),
+    "and one for an invited user": (TEAM, [5], "PinsEffective", "False", "InactiveUser"),
 }
 
 
@@ -82,3 +83,7 @@ def test_one_with_no_effect_loses_its_counts():
 
     assert set(status.manifest()) == {"observedGeneration", "conditions"}
     assert set(said(status)) == {"Ready", "Stalled"}
+
+
+def test_a_license_with_fewer_seats_than_pins_can_leave_no_super_admin():
+    assert said(status_of(pins=[1], limit=1)[0])["AdminRetained"] == ("False", "NoSuperAdminLeft")
