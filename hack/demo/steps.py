@@ -10,6 +10,22 @@ Step = Callable[[Stage], None]
 REPLICAS = 3  # As in examples/app.yaml.
 MORE_REPLICAS = 5
 
+_USERS = """\
+kubectl apply -f - <<EOF
+apiVersion: license-operator.dev/v1alpha1
+kind: SeatPinning
+metadata: {name: team}
+spec:
+  pool: default
+  pinned: [user-5]
+  users:
+    - {id: user-1, role: User, createdAt: 2026-01-01T09:00:00Z}
+    - {id: user-2, role: User, createdAt: 2026-01-02T09:00:00Z}
+    - {id: user-3, role: SuperAdmin, createdAt: 2026-01-03T09:00:00Z}
+    - {id: user-4, role: User, createdAt: 2026-01-04T09:00:00Z}
+    - {id: user-5, role: User, createdAt: 2026-01-05T09:00:00Z}
+EOF"""
+
 
 def make_key(stage: Stage) -> None:
     """The vendor makes a signing key, and a products file that trusts it."""
@@ -128,6 +144,19 @@ def drain(stage: Stage) -> None:
     stage.show_enrolled("node-2", "node-3")
 
 
+def seats(stage: Stage) -> None:
+    """Five users share a license for 3 seats: the pinned one, the SuperAdmin and the oldest keep theirs."""
+    stage.shell.run(_USERS)
+    stage.issue("seats", "--expires 365d --supersedes larger --limit seats=3")
+    stage.wait("seatpinning/team", "jsonpath='{.status.blocked}'=2")
+    counts = stage.shell.run("kubectl get seatpinning").splitlines()[-1].split()[3:6]
+    stage.require(counts == ["3", "3", "2"], "kubectl does not show 3 seats, 3 users admitted and 2 blocked")
+    rows = [line.split() for line in stage.shell.run("licensectl seats").splitlines()]
+    for seat, users in (("admitted", {"user-1", "user-3", "user-5"}), ("blocked", {"user-2", "user-4"})):
+        shown = {row[0] for row in rows if row[4:5] == [seat]}
+        stage.require(shown == users, f"the {seat} users are not {', '.join(sorted(users))}")
+
+
 def _show_the_same_pods(stage: Stage) -> None:
     stage.require(stage.show_pods(len(stage.pods)) == stage.pods, "the pods were replaced")
 
@@ -154,4 +183,5 @@ STEPS: list[Step] = [
     higher_limit,
     nodes,
     drain,
+    seats,
 ]

@@ -91,7 +91,7 @@ def test_the_demo_shows_the_whole_life_of_a_license(start, tmp_path):
     assert "ReadOnly" in read_only
     assert "BadSignature" in forged
     assert re.findall(r"^ +acme-web +\d+/(\d+)", output, re.M) == ["0", "3"]
-    _, limit, higher_limit, nodes, drain = re.split(r"^1[3-6]\. ", output, flags=re.M)
+    _, limit, higher_limit, nodes, drain, seats = re.split(r"^1[3-7]\. ", output, flags=re.M)
     assert (limit.count(" Running "), limit.count(" SchedulingGated ")) == (3, 2)
     assert "limit of 3 replicas" in limit
     assert (higher_limit.count(" Running "), higher_limit.count(" SchedulingGated ")) == (5, 0)
@@ -100,6 +100,14 @@ def test_the_demo_shows_the_whole_life_of_a_license(start, tmp_path):
         placed = re.findall(r"^ +acme-web-\S+ +(node-\d)$", step, re.M)
         assert len(placed) == 5
         assert set(placed) <= set(enrolled)
+    assert re.search(r"^ +team +default +\w+ +3 +3 +2 ", seats, re.M)
+    assert re.findall(r"^ +(user-\d) .* (admitted|blocked) +(.*)", seats, re.M) == [
+        ("user-5", "admitted", "pinned"),
+        ("user-1", "admitted", "among the oldest users"),
+        ("user-3", "admitted", "the oldest SuperAdmin"),
+        ("user-2", "blocked", "no seat is left"),
+        ("user-4", "blocked", "no seat is left"),
+    ]
     assert "\x1b" not in output
     assert list(tmp_path.iterdir()) == []
 
