@@ -6,15 +6,7 @@ from collections.abc import Awaitable, Callable, Iterable, MutableMapping
 from typing import Any
 
 from license_operator.sdk.cache import DiskCache
-from license_operator.sdk.checkpoint import (
-    ANSWERED,
-    PATIENCE,
-    Checkpoint,
-    Headers,
-    Source,
-    Steps,
-    problem_reply,
-)
+from license_operator.sdk.checkpoint import ANSWERED, Checkpoint, Headers, Source, Steps, problem_reply
 from license_operator.sdk.errors import LicenseError
 from license_operator.sdk.guards import VISIT, Visit
 
@@ -138,9 +130,9 @@ class _Reply:
 
 
 async def _follow(steps: Steps) -> None:
-    for future in steps:
+    for future, patience in steps:
         # Unlike `wait_for`, this never cancels the future, which other requests share.
-        await asyncio.wait([asyncio.wrap_future(future)], timeout=PATIENCE)
+        await asyncio.wait([asyncio.wrap_future(future)], timeout=patience)
 
 
 def _path(scope: Scope) -> str:

@@ -15,8 +15,8 @@ from license_operator.sdk.keeper import Keeper
 
 Source = str | Client | Entitlement | Callable[[], Entitlement] | None
 Headers = list[tuple[str, str]]
-Steps = Generator[Future[Any], None, None]
-"""A decision that yields whatever it has to wait for. The caller waits in its own way, up to `PATIENCE`."""
+Steps = Generator[tuple[Future[Any], float], None, None]
+"""A decision that yields what it has to wait for, and for how long. Each middleware waits in its own way."""
 
 PATIENCE = 3.0
 ANSWERED = (Denied, Unavailable)
@@ -69,7 +69,7 @@ class Checkpoint:
             # What a new process holds came from disk or from its parent, and may predate a renewal.
             held = self.entitlement()
             if held is None or present_period(held).access.denial(method):
-                yield attempt
+                yield attempt, PATIENCE
         self.check(method=method)
 
     def check(self, *, method: str = "GET", feature: str | None = None, role: str | None = None) -> None:
@@ -93,7 +93,7 @@ class Checkpoint:
             raise invalid("user", f"must be one line of at most {MAX_ID_LENGTH} characters")
         answer, question = self._keeper.seat(user)
         if question:
-            yield question
+            yield question, PATIENCE
             answer = (question.done() and question.result()) or answer
         if answer is None and not self._fail_open:
             raise unavailable(_UNKNOWN)

@@ -70,7 +70,7 @@ def verify(
     given = [licenses] if isinstance(licenses, str | bytes | os.PathLike) else licenses
     tokens = [_read_license(one) for one in given]
     outcomes, count = [outcome(token) for token in tokens], len(tokens)
-    if not any(isinstance(one, Grant) and not one.entitlement.add_on for one in outcomes):
+    if not any(isinstance(one, Grant) and outlook_alone(one, trusted.policy, now).covers for one in outcomes):
         # The last good ones go on, if today's keys still accept them.
         earlier = [token for token in map(base64.b64decode, kept["licenses"]) if token not in tokens]
         tokens += earlier
@@ -152,7 +152,8 @@ def _snapshot(product: Product, outcomes: Sequence[Grant | Refusal], now: float)
         Offer(license=str(index), pool=_POOL, outcome=outcomes[index], fingerprint=str(index), created=place)
         for place, index in enumerate(sorted(range(len(outcomes)), key=merit))
     ]
-    pool = Pool(name=_POOL, product=product.name)
+    # The delay is for pods. With one, an unlicensed pool would have a next deadline for ever.
+    pool = Pool(name=_POOL, product=product.name, unlicensed_delay=0.0)
     return Snapshot(products={product.name: product}, pools={_POOL: pool}, offers=offers)
 
 

@@ -9,15 +9,7 @@ from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from license_operator.sdk.cache import DiskCache
-from license_operator.sdk.checkpoint import (
-    ANSWERED,
-    PATIENCE,
-    Checkpoint,
-    Headers,
-    Source,
-    Steps,
-    problem_reply,
-)
+from license_operator.sdk.checkpoint import ANSWERED, Checkpoint, Headers, Source, Steps, problem_reply
 from license_operator.sdk.errors import LicenseError
 from license_operator.sdk.guards import VISIT, Visit
 
@@ -116,5 +108,5 @@ class _Reply:
 
 
 def _follow(steps: Steps) -> None:
-    for future in steps:
-        wait([future], PATIENCE)
+    for future, patience in steps:
+        wait([future], patience)
