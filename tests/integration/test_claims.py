@@ -119,10 +119,11 @@ def test_churn_is_batched_and_compacted_and_both_replicas_follow(site, scene):
     assert ids(Application(scene), "seats") == expected
 
 
-def test_a_damaged_ledger_is_not_overwritten_and_turns_nobody_away(scene):
+def test_a_damaged_ledger_is_not_overwritten_and_turns_no_unknown_user_away(scene):
     app, _ = start(scene, limits={"seats": 5})
     scene.put_pinning()
     app.put("/seats/user-1")
+    app.put("/seats/left", status="Deactivated")
     path = kinds.CONFIG_MAP.path(NAMESPACE, f"license-operator-ledger-{scene.name}")
     good = scene.api.get(path)["data"]
 
@@ -130,11 +131,13 @@ def test_a_damaged_ledger_is_not_overwritten_and_turns_nobody_away(scene):
 
     scene.wait_condition(scene.pinning, "Ready", reason="LedgerUnreadable")
     assert app.put("/seats/user-2").outcome == (503, "LEDGER_UNREADABLE")
-    assert app.authorize(user="user-1") == 200
+    scene.wait_condition(scene.pool, "WithinLimits", reason="LedgerUnreadable")
+    assert app.authorize(user="user-1") == app.authorize(user="unknown") == 200
+    assert app.authorize(user="left") == (403, "SEAT_BLOCKED")
     assert scene.api.get(path)["data"]["record.json"] == '{"version": 99}'
     scene.api.patch(path, {"data": good})
     eventually(lambda: app.put("/seats/user-2").status == 200, "claims to be taken again")
-    assert ids(app, "seats") == {"user-1", "user-2"}
+    assert ids(app, "seats") == {"left", "user-1", "user-2"}
 
 
 def test_telovix_refuses_an_agent_past_the_limit_while_enrolled_ones_go_on(scene):

@@ -146,7 +146,7 @@ def test_a_declared_user_wins_over_a_claim(scene):
     scene.put_pinning(users=[{"id": "User-1", "role": "Admin", "status": "Deactivated"}])
 
     app.wait_for(BLOCKED, user="user-1")
-    assert app.put("/seats/user-1").outcome == app.delete("/seats/user-1").outcome == (409, "SEAT_DECLARED")
+    assert app.put("/seats/user-1").outcome == (409, "SEAT_DECLARED")
     scene.api.delete(kinds.SEAT_PINNING.path(name=scene.name))
     app.wait_for(200, user="user-1")
     assert app.authorize(user="stranger") == BLOCKED

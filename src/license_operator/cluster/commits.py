@@ -7,6 +7,7 @@ import time
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 from license_operator.cluster import ledger_format, stored
 from license_operator.cluster.api import Api, ApiError
@@ -26,6 +27,7 @@ PATIENCE = 5.0
 _BATCH = 200
 _HEAD_ROWS = 200
 _SEGMENT_ROWS = 2000
+_SEGMENTS_AT_ONCE = 4
 _SWEPT_AT_ONCE = 50
 _CLOCKS_DIFFER_BY = 600.0
 
@@ -145,9 +147,12 @@ class Commits:
         in_snapshot = sum(segment.snapshot for segment in head.segments)
         # The further apart snapshots are, the larger they may be, so a claim's share of them stays even.
         snapshot = len(head.segments) - in_snapshot >= max(16, 2 * in_snapshot)
-        rows = list(map(ledger_format.encode, self._ledger.book.claims())) if snapshot else list(head.changes)
-        parts = [rows[start : start + _SEGMENT_ROWS] for start in range(0, len(rows), _SEGMENT_ROWS)] or [[]]
-        made = await asyncio.gather(*(self._create_segment(head, part, snapshot) for part in parts))
+        # Rows are encoded a few segments at a time, or a snapshot would hold several copies of the book.
+        rows = map(ledger_format.encode, self._ledger.book.claims()) if snapshot else iter(head.changes)
+        parts = iter(lambda: list(islice(rows, _SEGMENT_ROWS)), [])
+        made: list[Segment] = []
+        while some := list(islice(parts, _SEGMENTS_AT_ONCE)) or ([] if made else [[]]):
+            made += await asyncio.gather(*(self._create_segment(head, part, snapshot) for part in some))
         self._prepared = (head.id, head.epoch, tuple(made) if snapshot else (*head.segments, *made))
         return self._prepared[2]
 

@@ -78,7 +78,7 @@ class Ledger:
         if manifest is None:
             await asyncio.sleep(0.5)  # A snapshot has replaced it, and the head that says so is on its way.
             raise ValueError(f"its segment {segment.name} is missing")
-        return ledger_format.read_segment(manifest)
+        return list(map(self.book.shared, ledger_format.read_segment(manifest)))
 
     def _missing(self, head: Head) -> tuple[list[Segment], bool]:
         """The segments to read, and whether the book has to start afresh."""
@@ -102,6 +102,6 @@ class Ledger:
 
     def _fail(self, fault: str) -> None:
         if fault != self.fault:
-            logger.error("%s No claim is taken, and nobody is turned away, until it is mended.", fault)
+            logger.error("%s Until it is mended, no claim is taken and unknown users are let in.", fault)
             self.fault, self.book.complete = fault, False
             self._changed()

@@ -82,8 +82,8 @@ def pinned(ids: Sequence[str], seats: Seats) -> list[str]:
         if wanted > limit:
             raise CommandError(f"{room}; pin fewer users")
         raise CommandError(
-            f"{room}; first run `licensectl seats unpin` on {len(held) + wanted - limit}"
-            f" of {quote_all(sorted(held))}"
+            f"{room}; first unpin {len(held) + wanted - limit} of the pinned users, "
+            f"who are {quote_all(sorted(held))}"
         )
     return [*roster.pins, *(user.id for user in new)]
 

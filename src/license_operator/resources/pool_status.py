@@ -28,6 +28,7 @@ class Observed:
     """Of workloads whose pod template lacks the pool label."""
     products_error: str | None = None
     has_products: bool = True
+    ledger_fault: str | None = None
     clock_fault: tuple[str, str] | None = None
     """Its reason and its message."""
 
@@ -81,7 +82,11 @@ def _findings(verdict: PoolVerdict, observed: Observed) -> Iterator[Finding]:
         explanation = f"Pool {verdict.pool.name!r} is {state}. {verdict.cause} {refused}"
     yield from readiness(state.ready, state, explanation, stalled=not mends_itself, alarming=not calm)
     yield _expiring(verdict)
-    yield _within_limits(verdict, observed.usage)
+    if observed.ledger_fault:
+        message = f"{observed.ledger_fault} Restore it from a backup, or delete it to start afresh."
+        yield Finding("WithinLimits", False, "LedgerUnreadable", message, alarming=True)
+    else:
+        yield _within_limits(verdict, observed.usage)
     yield _enforced(verdict, observed)
     if observed.products_error:
         message = (

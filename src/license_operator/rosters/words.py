@@ -13,7 +13,7 @@ _NOISE = re.compile(r"\([^()]*\)|[\W_]")
 NOTHING = frozenset({"", "na", "null", "none", "nil", "nan"})
 """How exports write an empty cell, once squeezed."""
 
-_INVERTED = "disabled isdisabled deactivated suspended inactive"
+_INVERTED = "disabled isdisabled deactivated suspended inactive deleted isdeleted archived isarchived"
 # In order of preference, since an export often has several.
 _NAMES = [
     names.split()

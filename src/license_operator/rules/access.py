@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from license_operator.rules.states import PoolState
-from license_operator.tokens.entitlement import EVERY_FEATURE
+from license_operator.tokens.entitlement import EVERY_FEATURE, Entitlement
 from license_operator.tokens.quoting import quote
 
 SAFE_METHODS = frozenset({"GET", "HEAD", "OPTIONS"})
@@ -74,5 +74,9 @@ class Access:
 class Stage:
     """What a pool will allow from an instant on, if no license is added."""
 
-    at: float
+    at: float = field(compare=False)
     access: Access
+    tier: str | None = None
+    limits: Mapping[str, int] = field(default_factory=dict)
+    in_force: Entitlement | None = None
+    expires_at: float | None = None

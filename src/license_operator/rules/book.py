@@ -3,12 +3,15 @@
 import bisect
 import heapq
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from license_operator.rules.users import Status, User
+from license_operator.rules.users import Role, Status, User
+
+Rank = tuple[bool, float, str]
+"""Whether the user is no admin, when they were created, and their folded id."""
 
 
 class Collection(StrEnum):
@@ -108,8 +111,24 @@ class Roster:
         self.pins: tuple[str, ...] = ()
         self.active = 0
         self.expiries = _Expiries()
-        self.revision = 0
+        self.super_admins: list[Rank] = []
+        """The active ones, oldest first."""
+        self._ranking: list[Rank] | None = None
         self._invitations = 0
+
+    @property
+    def ranking(self) -> Sequence[Rank]:
+        """The active users, admins first and then by age. Few pools ever need it, so it is made on demand."""
+        if self._ranking is None:
+            self._ranking = sorted(
+                rank(key, user) for key, user in self.items() if user.status is Status.ACTIVE
+            )
+        return self._ranking
+
+    def forget_claims(self) -> None:
+        self._ranking = None
+        for key in list(self.claimed):
+            self.put(key, None)
 
     def get(self, key: str) -> User | None:
         return self.declared.get(key) or self.claimed.get(key)
@@ -122,9 +141,9 @@ class Roster:
         return self._invitations - self.expiries.count_lapsed(now)
 
     def declare(self, users: Mapping[str, User], pins: tuple[str, ...]) -> None:
-        self.revision += pins != self.pins
         self.pins = pins
         if users is not self.declared:
+            self._ranking = None
             for key in users.keys() | self.declared.keys():
                 self._count(key, self.get(key), users.get(key) or self.claimed.get(key))
             self.declared = users
@@ -140,12 +159,28 @@ class Roster:
     def _count(self, key: str, old: User | None, new: User | None) -> None:
         if old == new:
             return
-        self.revision += 1
         for user, sign in ((old, -1), (new, +1)):
             if user:
                 self.active += sign * (user.status is Status.ACTIVE)
                 self._invitations += sign * (user.status is Status.INVITED)
+            if user and user.status is Status.ACTIVE:
+                if self._ranking is not None:
+                    _file(self._ranking, rank(key, user), sign)
+                if user.role is Role.SUPER_ADMIN:
+                    _file(self.super_admins, rank(key, user), sign)
         self.expiries.move(key, _lapses(old), _lapses(new))
+
+
+def rank(key: str, user: User) -> Rank:
+    ordinary = user.role not in (Role.SUPER_ADMIN, Role.ADMIN)
+    return ordinary, math.inf if user.created is None else user.created, key
+
+
+def _file(ranks: list[Rank], one: Rank, sign: int) -> None:
+    if sign > 0:
+        bisect.insort(ranks, one)
+    else:
+        del ranks[bisect.bisect_left(ranks, one)]
 
 
 def _lapses(user: User | None) -> float | None:
@@ -161,7 +196,7 @@ class Book:
         self.promised_nodes: dict[str, str] = {}
         """Outside nodes that the leader has given a place, by id, until their claim is committed."""
         self.complete = True
-        """False while the stored claims cannot be read, when nobody may be turned away for lack of one."""
+        """False while the stored claims cannot be read, when nobody is turned away for being unknown."""
 
     @property
     def outside_nodes(self) -> int:
@@ -211,8 +246,18 @@ class Book:
         ]
 
     def forget_claims(self) -> None:
-        for collection, key, _ in reversed(self.claims()):
-            self.apply(Change(collection, key, None))
+        self.roster.forget_claims()
+        for register in self.registers.values():
+            for key in reversed(list(register.claims)):
+                register.put(key, None)
+
+    def shared(self, change: Change) -> Change:
+        """The same change, made of objects that are held already, so that a reload keeps no second copy."""
+        collection, key, entry = change
+        held = self.get(collection, key)
+        if held is None or held != entry:
+            return change
+        return Change(collection, held.id if held.id == key else key, held)
 
     def deadline(self, now: float) -> float:
         """When an invitation or a runtime license next lapses."""

@@ -65,10 +65,7 @@ class Desk:
         return self.book.registers[collection].count(self.now)
 
     def seat_denial(self, user_id: str) -> Denial | None:
-        seats = self.seats
-        if seats.terms.limit is None or not self.book.complete or (why := seats.why(fold(user_id))).admitted:
-            return None
-        return Denial(403, "SEAT_BLOCKED", f"{_NO_SEAT[why]} Ask an administrator.")
+        return seat_denial(self.book, SeatTerms.of(self.verdict), user_id, self.now)
 
     def is_surplus(self, collection: Collection, claim: Claim) -> bool:
         """It is among the newest past a limit that is being trimmed to."""
@@ -88,7 +85,13 @@ class Desk:
         if user.status is not Status.DEACTIVATED and (lock := self.verdict.access.lock):
             return lock
         if old and key in roster.declared:
-            return None if old.status is user.status else _declared(old)
+            if old.status is not user.status:
+                return _declared(old)
+            # A claim that the declaration hides would otherwise come back when the user leaves the roster.
+            hidden = roster.claimed.get(key)
+            if hidden and user.status is Status.DEACTIVATED is not hidden.status:
+                return Change(Collection.SEATS, key, replace(hidden, status=user.status))
+            return None
         created = user.created if user.created is not None else old.created if old else self.now
         user = replace(user, id=old.id if old else user.id, created=created)
         if user == old:
@@ -97,6 +100,9 @@ class Desk:
             return full
         if seats.holds_seat(user) and not seats.holds_seat(old):
             return self.no_room(Collection.SEATS) or Change(Collection.SEATS, key, user)
+        accepts = old is not None and old.status is Status.INVITED and user.status is Status.ACTIVE
+        if accepts and seats.terms.trim_to is not None and roster.active >= seats.terms.trim_to:
+            return self.limit_reached(Collection.SEATS)  # It would take the seat of someone who is working.
         if user.status is Status.INVITED and not (
             old and (old.status is Status.ACTIVE or old.is_invited(self.now))
         ):
@@ -173,10 +179,19 @@ class Desk:
         )
 
 
+def seat_denial(book: Book, terms: SeatTerms, user_id: str, now: float) -> Denial | None:
+    if terms.limit is None or (why := Seats(book.roster, terms, now).why(fold(user_id))).admitted:
+        return None
+    if why is Why.NOT_ON_ROSTER and not book.complete:
+        return None  # Their claim may be among those that cannot be read.
+    return Denial(403, "SEAT_BLOCKED", f"{_NO_SEAT[why]} Ask an administrator.")
+
+
 def release(book: Book, collection: Collection, claim_id: str) -> Outcome:
     """Allowed in every state."""
     key = key_of(collection, claim_id)
-    if collection is Collection.SEATS and (declared := book.roster.declared.get(key)):
+    declared = book.roster.declared.get(key) if collection is Collection.SEATS else None
+    if declared and key not in book.roster.claimed:
         return _declared(declared)
     return Change(collection, key, None) if book.get(collection, key) else None
 

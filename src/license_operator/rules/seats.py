@@ -1,14 +1,12 @@
 """Who has a seat, and why."""
 
-import heapq
-import math
-from collections.abc import Mapping
+import bisect
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import islice
 from typing import Self
-from weakref import WeakKeyDictionary
 
-from license_operator.rules.book import Roster
+from license_operator.rules.book import Rank, Roster, rank
 from license_operator.rules.policy import OverLimitAction
 from license_operator.rules.users import Role, Status, User, fold
 from license_operator.rules.verdicts import PoolVerdict
@@ -32,7 +30,6 @@ class Why(StrEnum):
 
 
 _ADMITTED = frozenset({Why.SEATED, Why.PINNED, Why.OLDEST_SUPER_ADMIN, Why.ADMIN, Why.SENIORITY})
-_ADMINS = (Role.SUPER_ADMIN, Role.ADMIN)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -107,59 +104,43 @@ class Seats:
         seats = self.terms.trim_to
         if seats is None or self.roster.active <= seats:
             return Why.SEATED
-        return _cached_order(self.roster, seats, self.terms.pin_limit).get(key, Why.NO_SEAT)
+        ahead = self._ahead(seats)
+        if key in ahead:
+            return ahead[key][1]
+        own = rank(key, user)
+        before_it = bisect.bisect_left(self.roster.ranking, own) + sum(
+            other > own for other, _ in ahead.values()
+        )
+        if before_it >= seats:
+            return Why.NO_SEAT
+        return Why.SENIORITY if own[0] else Why.ADMIN
 
     def blocked(self, most: int) -> list[str]:
-        """The ids of active users with no seat, in alphabetical order."""
-        if self.admitted == self.roster.active:
+        """The ids of the active users who are last in line for a seat, in alphabetical order."""
+        if self.terms.trim_to is None or self.admitted == self.roster.active:
             return []
-        users = (item for item in self.roster.items() if self.why(item[0]) is Why.NO_SEAT)
-        return [user.id for _, user in heapq.nsmallest(most, users, key=lambda item: item[0])]
+        ahead = self._ahead(self.terms.trim_to)
+        last_first = (key for _, _, key in reversed(self.roster.ranking) if key not in ahead)
+        keys = sorted(islice(last_first, min(most, self.roster.active - self.admitted)))
+        return [user.id for key in keys if (user := self.roster.get(key))]
 
     def retains_super_admin(self) -> bool | None:
         """Whether one stays in when seats are trimmed to the fewest. None if there is none to lose."""
-        pins = _active_pins(self.roster)
-        seats = self.terms.fewest
-        if not any(
-            user.role is Role.SUPER_ADMIN and user.status is Status.ACTIVE for _, user in self.roster.items()
-        ):
+        if not self.roster.super_admins:
             return None
-        return (
-            seats is None
-            or len(pins) < seats
-            or any(user.role is Role.SUPER_ADMIN for user in list(pins.values())[:seats])
-        )
+        if (seats := self.terms.fewest) is None:
+            return True
+        users = map(self.roster.get, self._ahead(seats))
+        return any(user and user.role is Role.SUPER_ADMIN for user in users)
 
-
-def order(roster: Roster, seats: int, pin_limit: int | None) -> Mapping[str, Why]:
-    """Who gets the seats when there are too few."""
-    pins = list(_active_pins(roster).items())[: seats if pin_limit is None else min(seats, pin_limit)]
-    seated = {key: Why.PINNED for key, _ in pins}
-    rest = [
-        (user.role not in _ADMINS, math.inf if user.created is None else user.created, key, user.role)
-        for key, user in roster.items()
-        if user.status is Status.ACTIVE and key not in seated
-    ]
-    if len(seated) < seats and not any(user.role is Role.SUPER_ADMIN for _, user in pins):
-        oldest = min((one for one in rest if one[3] is Role.SUPER_ADMIN), default=None)
-        if oldest:
-            seated[oldest[2]] = Why.OLDEST_SUPER_ADMIN
-            rest.remove(oldest)
-    for ordinary, _, key, _ in heapq.nsmallest(seats - len(seated), rest):
-        seated[key] = Why.SENIORITY if ordinary else Why.ADMIN
-    return seated
-
-
-_orders: WeakKeyDictionary[Roster, tuple[tuple[int, int, int | None], Mapping[str, Why]]] = (
-    WeakKeyDictionary()
-)
-
-
-def _cached_order(roster: Roster, seats: int, pin_limit: int | None) -> Mapping[str, Why]:
-    inputs, cached = (roster.revision, seats, pin_limit), _orders.get(roster)
-    if cached is None or cached[0] != inputs:
-        cached = _orders[roster] = (inputs, order(roster, seats, pin_limit))
-    return cached[1]
+    def _ahead(self, seats: int) -> dict[str, tuple[Rank, Why]]:
+        """Those who come before the ranking: the pins, then the oldest SuperAdmin if no pin is one."""
+        most = seats if self.terms.pin_limit is None else min(seats, self.terms.pin_limit)
+        pins = list(islice(_active_pins(self.roster).items(), most))
+        ahead = {key: (rank(key, user), Why.PINNED) for key, user in pins}
+        if len(ahead) < seats and not any(user.role is Role.SUPER_ADMIN for _, user in pins):
+            ahead |= {oldest[2]: (oldest, Why.OLDEST_SUPER_ADMIN) for oldest in self.roster.super_admins[:1]}
+        return ahead
 
 
 def _active_pins(roster: Roster) -> dict[str, User]:

@@ -35,15 +35,22 @@ def terms_at(standing: Standing, moment: Moment, now: float) -> Terms:
 
 
 def forecast(standing: Standing, now: float) -> Sequence[Stage]:
-    """Each later change of state, features or roles, for an application that loses the operator."""
+    """Each later change of state or terms, for an application that loses the operator."""
 
     def stage(at: float, moment: Moment) -> Stage:
         terms = terms_at(standing, moment, at)
-        return Stage(at, Access(state=moment.state, features=terms.features, roles=terms.roles))
+        access = Access(state=moment.state, features=terms.features, roles=terms.roles)
+        own = standing.pool.limits
+        limits = {**own, **{name: min(value, own.get(name, value)) for name, value in terms.limits.items()}}
+        if moment.free_tier or moment.phase.in_force is None:
+            return Stage(at, access, terms.tier, limits)
+        return Stage(
+            at, access, terms.tier, limits, moment.phase.in_force.grant.entitlement, moment.phase.ends
+        )
 
     stages = [stage(now, current := standing.at(now))]
     for instant, moment in standing.later(now, current):
-        if (next_stage := stage(instant, moment)).access != stages[-1].access:
+        if (next_stage := stage(instant, moment)) != stages[-1]:
             stages.append(next_stage)
         if len(stages) > _MOST_STAGES:
             break

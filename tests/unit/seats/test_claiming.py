@@ -195,3 +195,27 @@ def test_read_only_does_not_renew_an_invitation_that_has_lapsed():
     office.seat(user(1, status="Invited", expires=START + DAY))
 
     assert office.at(READ_ONLY).seat(INVITE_ONE) == FROZEN
+
+
+def test_a_claim_hidden_by_a_declaration_can_be_released_or_deactivated():
+    for withdraw in (
+        lambda office: office.release(Collection.SEATS, ONE.id),
+        lambda office: office.seat(LEAVE_ONE),
+    ):
+        office = Office(limits={"seats": 5})
+        office.seat(ONE)
+        office.declare([LEAVE_ONE])
+
+        assert withdraw(office) == "stored"
+        office.declare([])
+        assert office.admitted() == set()
+
+
+def test_accepting_an_invitation_takes_no_working_users_seat():
+    office = Office("freemium", limits={"seats": 2})
+    office.seat(TWO)
+    office.seat(user(1, "Admin", "Invited"))
+    office.relicense(limits={"seats": 1})
+
+    assert office.seat(user(1, "Admin")) == FULL
+    assert office.admitted() == {"user-2"}

@@ -46,6 +46,7 @@ class StatusWriter:
             ownerless_pods=len(census.ownerless),
             products_error=licensing.products.error,
             has_products=licensing.products.content is not None,
+            ledger_fault=self._term.store.claims.ledger(name).fault,
             unseen_pods=census.total.unseen,
             clock_fault=clock.fault(),
         )
