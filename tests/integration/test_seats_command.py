@@ -97,7 +97,7 @@ def test_strangers_and_surplus_pins_are_refused_and_a_lost_super_admin_is_warned
 
     assert '"usr-2"' in refusal(seats(scene, "pin", "user-3", "usr-2", check=False))
     assert '"usr-1"' in refusal(seats(scene, "unpin", "usr-1", check=False))
-    assert "seats unpin` on 1 of" in refusal(seats(scene, "pin", "user-2", "user-3", "user-4", check=False))
+    assert "first unpin 1 of" in refusal(seats(scene, "pin", "user-2", "user-3", "user-4", check=False))
     assert scene.pinning()["spec"]["pinned"] == ["user-1", "gone"]
 
     assert seats(scene, "unpin", "gone").stderr == ""

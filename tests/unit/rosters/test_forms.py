@@ -31,6 +31,7 @@ FORMS = {
     "id wins over email": "email,id,role,status\na@x.test,usér-1,SuperAdmin,\nb@x.test,007,,disabled\n",
     "a column of yes and no": "username,role,active\nusér-1,SuperAdmin,TRUE\n007,,no\n",
     "a column where yes is no": "username,role,disabled\nusér-1,SuperAdmin,0\n007,,1\n",
+    "a column of the deleted": "username,role,Is Deleted\nusér-1,SuperAdmin,false\n007,,true\n",
     "a title": 'Users: "all, of May\nExported by,user\n\n' + CSV,
     "a title that is a column's name": "User,,\n" + CSV,
     "a title in brackets": "[Internal] users\n" + CSV,
