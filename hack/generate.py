@@ -6,6 +6,7 @@ from pathlib import Path
 import yaml
 
 from license_operator.resources.crds import RESOURCES, definition
+from license_operator.server.openapi import document_text
 
 ROOT = Path(__file__).resolve().parent.parent
 HEADER = "# Generated from src/license_operator/resources by `make generate`.\n"
@@ -23,6 +24,7 @@ def generated() -> dict[Path, str]:
         templates.append(crd)
     chart = ROOT / "charts" / "license-operator" / "templates" / "crds.yaml"
     files[chart] = HEADER + yaml.safe_dump_all(templates, sort_keys=False, width=110)
+    files[ROOT / "docs" / "openapi.json"] = document_text()
     return files
 
 

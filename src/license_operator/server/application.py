@@ -21,15 +21,17 @@ from license_operator.rules.book import Change, Claim, Collection
 from license_operator.rules.claiming import NEEDS_PLACE, Desk, Outcome, key_of, release
 from license_operator.rules.states import PoolState
 from license_operator.rules.users import Role, User, fold
-from license_operator.server import inputs, outputs
+from license_operator.server import inputs, openapi, outputs
 from license_operator.server.callers import Callers, Right
+from license_operator.server.connections import meet_expectation
 from license_operator.server.problems import Problem, invalid, json_response, problem_response
+from license_operator.server.routes import DOCUMENT_PATHS, ROUTES, Action, Route, id_field
 from license_operator.times import parse_time
 from license_operator.tokens.quoting import quote
 
 logger = logging.getLogger(__name__)
 
-Route = Callable[[web.Request, str], Awaitable[web.Response]]
+Answer = Callable[[web.Request, str], Awaitable[web.Response]]
 
 _UNAVAILABLE = Denial(
     503, "UNAVAILABLE", "The operator cannot decide just now. The request is safe to repeat."
@@ -37,30 +39,24 @@ _UNAVAILABLE = Denial(
 _NO_POOL = Access(state=PoolState.UNLICENSED)
 
 
-def id_field(collection: Collection) -> str:
-    return "name" if collection is Collection.TENANTS else "id"
-
-
 class ApplicationApi:
     def __init__(self, api: Api, store: Store) -> None:
         self._store, self._callers = store, Callers(api)
 
     def routes(self) -> list[web.RouteDef]:
-        entitlement = self._guarded(self._entitlement, "get", "entitlement")
-        routes = [web.get("/v1/pools/{pool}", entitlement), web.get("/v1/entitlement", entitlement)]
-        for root in ("/v1/pools/{pool}", "/v1"):
-            routes.append(web.get(f"{root}/authorize", self._guarded(self._authorize, "get", "entitlement")))
-            for name in Collection:
-                # Any id reaches the handler, which can then say what is wrong with it.
-                one = f"{root}/{name}/{{{id_field(name)}:[\\s\\S]+}}"
-                routes += [
-                    web.get(f"{root}/{name}", self._guarded(partial(self._list, name), "list", "claims")),
-                    web.put(one, self._guarded(partial(self._put, name), "update", "claims")),
-                    web.delete(one, self._guarded(partial(self._delete, name), "delete", "claims")),
-                ]
-        return routes
+        handlers = [("GET", path, _document) for path in DOCUMENT_PATHS]
+        guarded = [(route.method, _pattern(route), self._guarded(route)) for route in ROUTES]
+        return [web.route(*one, expect_handler=meet_expectation) for one in (*handlers, *guarded)]
 
-    def _guarded(self, route: Route, verb: str, subresource: str) -> Handler:
+    def _answer(self, route: Route) -> Answer:
+        if route.collection is None:
+            return self._authorize if route.action is Action.AUTHORIZE else self._entitlement
+        answers = {Action.LIST: self._list, Action.PUT: self._put, Action.DELETE: self._delete}
+        return partial(answers[route.action], route.collection)
+
+    def _guarded(self, route: Route) -> Handler:
+        answer, verb, subresource = self._answer(route), route.verb, route.subresource
+
         async def handle(request: web.Request) -> web.Response:
             try:
                 pool = inputs.pool_of(request)
@@ -69,7 +65,7 @@ class ApplicationApi:
                     return problem_response(denial)
                 if not self._store.synced.is_set():
                     return problem_response(_UNAVAILABLE)
-                return await route(request, pool)
+                return await answer(request, pool)
             except Problem as problem:
                 return problem_response(problem.denial, problem.field)
             except LedgerError as error:
@@ -93,15 +89,19 @@ class ApplicationApi:
         return web.Response(body=json.dumps(body).encode(), content_type="application/json")
 
     async def _authorize(self, request: web.Request, pool: str) -> web.Response:
-        asked, desk = inputs.question(request), self._store.desk(pool)
         deny_with = request.query.get("denyStatus")
         if deny_with not in (None, "403"):
             raise invalid("denyStatus", "must be 403, or left out")
+        try:
+            asked = inputs.question(request)
+        except Problem as problem:
+            return problem_response(problem.denial, problem.field, for_proxy=bool(deny_with))
+        desk = self._store.desk(pool)
         denial = (desk.verdict.access if desk else _NO_POOL).denial(asked.method, asked.feature, asked.role)
         if desk and denial is None and asked.user:
             denial = desk.seat_denial(asked.user)
         if denial:
-            return problem_response(denial, sent_as=403 if deny_with else None)
+            return problem_response(denial, for_proxy=bool(deny_with))
         assert desk is not None
         state, warnings = desk.verdict.state, outputs.date_warnings(desk.verdict)
         headers = {"X-License-State": state, "Cache-Control": "no-store"}
@@ -167,6 +167,16 @@ class ApplicationApi:
         items = [_describe(desk, collection, entry) for entry in entries if entry]
         usage = {"used": desk.used(collection), "limit": desk.verdict.limit(collection.limit)}
         return json_response({"items": items, "total": len(keys), **usage, "continue": more})
+
+
+async def _document(_: web.Request) -> web.Response:
+    return web.Response(body=openapi.document_text().encode(), content_type="application/json")
+
+
+def _pattern(route: Route) -> str:
+    """Any name or id reaches the handler, which can then say what is wrong with it."""
+    path = route.path.replace("{pool}", "{pool:[^/]+}")
+    return path.replace("{id}", r"{id:[\s\S]+}").replace("{name}", r"{name:[\s\S]+}")
 
 
 async def _rule_for_put(

@@ -1,8 +1,9 @@
-"""The two listeners of a replica: webhooks and the application API over TLS, and health checks in plain HTTP."""
+"""A replica's two listeners: webhooks and the application API over TLS, and health checks in plain HTTP."""
 
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 import orjson
 from aiohttp import web
@@ -13,6 +14,7 @@ from license_operator.operator.store import Store
 from license_operator.rules.access import Denial
 from license_operator.server.admission import Webhooks
 from license_operator.server.application import ApplicationApi
+from license_operator.server.connections import Connection, meet_expectation
 from license_operator.server.problems import problem_response
 from license_operator.server.tls import ServingCertificate
 
@@ -39,6 +41,7 @@ class Server:
         self._certificate = ServingCertificate()
         self._was_ready = False
         self._runners: list[web.AppRunner] = []
+        self._listeners: list[asyncio.Server] = []
 
     async def start(self) -> None:
         settings, webhooks = self._store.settings, Webhooks(self._store)
@@ -51,9 +54,9 @@ class Server:
             "/validate/workloads": webhooks.check_workload,
             "/validate/licenses": webhooks.check_license,
         }.items():
-            secure.router.add_post(path, self._reviewing(webhook))
+            secure.router.add_post(path, self._reviewing(webhook), expect_handler=meet_expectation)
         secure.add_routes(self._applications.routes())
-        secure.router.add_route("*", "/v1{rest:[\\s\\S]*}", self._no_such_route)
+        secure.router.add_route("*", r"/{rest:[\s\S]*}", self._no_such_route, expect_handler=meet_expectation)
         secure.on_response_prepare.append(self._close_when_stopping)
         plain = web.Application()
         plain.add_routes([web.get("/healthz", self._live), web.get("/readyz", self._ready)])
@@ -62,15 +65,19 @@ class Server:
             (secure, settings.port, self._certificate.context),
             (plain, settings.metrics_port, None),
         ):
-            self._runners.append(runner := web.AppRunner(app, access_log=None, shutdown_timeout=10))
+            self._runners.append(runner := web.AppRunner(app, shutdown_timeout=10))
             await runner.setup()
+            assert runner.server is not None
             try:
-                await web.TCPSite(runner, host, port, ssl_context=tls, backlog=1024).start()
+                listener = await asyncio.get_running_loop().create_server(
+                    partial(Connection, runner.server), host, port, ssl=tls, backlog=1024
+                )
             except OSError as error:
                 raise ListenError(
                     f"cannot listen on {settings.bind_address} port {port}: {error.strerror}; "
                     "change --bind-address, --port or --metrics-port"
                 ) from None
+            self._listeners.append(listener)
 
     async def follow_certificate(self) -> None:
         while True:
@@ -78,7 +85,8 @@ class Server:
             await asyncio.sleep(0.5 if self._certificate.loaded else 0.05)
 
     async def stop(self) -> None:
-        for runner in self._runners:
+        for listener, runner in zip(self._listeners, self._runners, strict=False):
+            listener.close()
             await runner.cleanup()
 
     def _reviewing(self, webhook: Callable[[Object], Awaitable[Object]]) -> Handler:

@@ -1,11 +1,15 @@
-"""What applications send: ids, query parameters, forward-auth headers and bodies. Each fault names its field."""
+"""What applications send: ids, queries, forward-auth headers and bodies. Each fault names its field."""
 
+import asyncio
+import contextlib
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Annotated, TypeVar
 
 from aiohttp import web
-from pydantic import AfterValidator, ConfigDict, Field, ValidationError
+from aiohttp.http import HttpProcessingError
+from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, ValidationError, WithJsonSchema
 
 from license_operator.resources.common import Model
 from license_operator.rules.access import SAFE_METHODS, Denial
@@ -15,6 +19,7 @@ from license_operator.times import DAY, DURATION_PATTERN, parse_duration, parse_
 from license_operator.tokens.quoting import printable
 
 MAX_BODY = 16 * 1024
+BODY_PATIENCE = 3.0
 DEFAULT_PAGE, MAX_PAGE = 500, 5000
 DEFAULT_POOL = "default"
 ID_PUNCTUATION = "._@+:|='#~-"
@@ -31,12 +36,20 @@ def _time(text: str) -> str:
     return text
 
 
-def _time_to_live(text: str) -> str:
-    if not 1 <= parse_duration(text) <= DAY:
-        raise ValueError("must be from 1s to 24h")
-    return text
+def _time_to_live(value: object) -> str | int:
+    """One check for both forms, since a union would report the fault of the form that was not meant."""
+    with contextlib.suppress(ValueError):
+        if isinstance(value, str) and 1 <= parse_duration(value) <= DAY:
+            return value
+    if type(value) is int and 1 <= value <= DAY:
+        return value
+    raise ValueError("must be from 1s to 24h, as a duration like 5m or a whole number of seconds")
 
 
+_TTL_FORMS = [
+    {"type": "string", "pattern": DURATION_PATTERN.replace("forever|", "")},
+    {"type": "integer", "minimum": 1, "maximum": int(DAY)},
+]
 _Time = Annotated[str, AfterValidator(_time), Field(json_schema_extra={"format": "date-time"})]
 _Text = Annotated[str, Field(max_length=MAX_ID_LENGTH)]
 
@@ -65,12 +78,10 @@ class TenantBody(Body):
 
 
 class RuntimeBody(Body):
-    ttl: (
-        Annotated[str, AfterValidator(_time_to_live)] | Annotated[int, Field(strict=True, ge=1, le=86400)]
-    ) = Field(
+    ttl: Annotated[str | int, PlainValidator(_time_to_live), WithJsonSchema({"anyOf": _TTL_FORMS})] = Field(
         default="5m",
         description="Its time to live, from 1s to 24h: a duration, or a number of seconds.",
-        json_schema_extra={"examples": ["5m", 300], "x-duration-pattern": DURATION_PATTERN},
+        examples=["5m", 300],
     )
 
     @property
@@ -83,21 +94,33 @@ B = TypeVar("B", bound=Body)
 
 async def read_body(request: web.Request, model: type[B]) -> B:
     """An empty one stands for the defaults."""
-    too_large = Problem(Denial(413, "BODY_TOO_LARGE", f"body: must be at most {MAX_BODY} bytes."), "body")
-    if (request.content_length or 0) > MAX_BODY:
-        raise too_large
-    data = b""
+    data = await _receive(request)
     try:
-        async for chunk in request.content.iter_chunked(MAX_BODY):
-            if len(data := data + chunk) > MAX_BODY:
-                raise too_large
         return model.model_validate_json(data.strip() or b"{}")
     except ValidationError as error:
         first = error.errors(include_input=False)[0]
-        field = printable(str(first["loc"][0]), 60) if first["loc"] else "body"
-        raise invalid(field, printable(first["msg"].removeprefix("Value error, "), 300)) from None
-    except web.RequestPayloadError:
-        raise invalid("body", "cannot be decoded as its headers describe") from None
+        field = printable(str(first["loc"][0]), 60) if first["loc"] else ""
+        raise invalid(field or "body", printable(first["msg"].removeprefix("Value error, "), 300)) from None
+
+
+async def _receive(request: web.Request) -> bytes:
+    too_large = Problem(Denial(413, "BODY_TOO_LARGE", f"body: must be at most {MAX_BODY} bytes."), "body")
+    if (request.content_length or 0) > MAX_BODY:
+        raise too_large
+    if request.headers.get("Content-Encoding", "identity").lower() != "identity":
+        raise invalid("body", "must be sent with no Content-Encoding")
+    data = b""
+    try:
+        async with asyncio.timeout(BODY_PATIENCE):
+            async for chunk in request.content.iter_chunked(MAX_BODY):
+                if len(data := data + chunk) > MAX_BODY:
+                    raise too_large
+    except TimeoutError:
+        late = Denial(408, "BODY_TIMEOUT", f"body: must arrive within {BODY_PATIENCE:.0f} seconds.")
+        raise Problem(late, "body") from None
+    except (web.RequestPayloadError, HttpProcessingError, OSError):
+        raise invalid("body", "cannot be read as its headers describe") from None
+    return data
 
 
 def pool_of(request: web.Request) -> str:
@@ -111,10 +134,12 @@ def pool_of(request: web.Request) -> str:
 
 def claim_id(request: web.Request, field: str) -> str:
     text = request.match_info[field]
-    if len(text.encode(errors="replace")) > MAX_ID_LENGTH or not _ID.fullmatch(text):
+    # Many scripts write their vowels and accents as marks, which `\w` leaves out.
+    unmarked = text[:1] + "".join(c for c in text[1:] if not unicodedata.category(c).startswith("M"))
+    if len(text.encode(errors="replace")) > MAX_ID_LENGTH or not _ID.fullmatch(unmarked):
         raise invalid(
             field,
-            f"must begin with a letter or digit, go on with those or any of {ID_PUNCTUATION} "
+            f"must begin with a letter, digit or _, go on with those or any of {ID_PUNCTUATION} "
             f"and have at most {MAX_ID_LENGTH} bytes",
         )
     return text
@@ -129,7 +154,7 @@ class Question:
 
 
 def question(request: web.Request) -> Question:
-    """The query wins over a proxy's headers. Those of another proxy may be the client's own, so none can loosen."""
+    """The query wins over headers. Those of another proxy may be the client's own, so none can loosen."""
     query, headers = request.query, request.headers
     if len(query) > 1 and len(set(query)) < len(query):
         raise invalid("query", "a parameter is given twice")

@@ -1,5 +1,6 @@
 """Replies of the application API: JSON, and errors as `application/problem+json`."""
 
+import json
 from http import HTTPStatus
 
 import orjson
@@ -17,14 +18,16 @@ def invalid(field: str, cause: str) -> Problem:
     return Problem(Denial(400, "INVALID_REQUEST", f"{field}: {cause}"), field)
 
 
-def problem_response(denial: Denial, field: str | None = None, *, sent_as: int | None = None) -> web.Response:
-    """`sent_as` is for a proxy that passes only some statuses on. The true one stays in a header."""
+def problem_response(denial: Denial, field: str | None = None, *, for_proxy: bool = False) -> web.Response:
+    """`for_proxy` is for one that passes only 403 on, and no body. It rebuilds the reply from the headers."""
     body = {
         "title": HTTPStatus(denial.status).phrase,
         "status": denial.status,
         "code": denial.code,
         "detail": denial.detail,
     }
+    if field:
+        body["field"] = field
     headers = {
         "X-License-Code": denial.code,
         "X-License-Status": str(denial.status),
@@ -34,9 +37,11 @@ def problem_response(denial: Denial, field: str | None = None, *, sent_as: int |
         headers["WWW-Authenticate"] = "Bearer"
     elif denial.status == 503:
         headers["Retry-After"] = "1"
+    if for_proxy:
+        headers["X-License-Problem"] = json.dumps(body, separators=(",", ":"))
     return web.Response(
-        status=sent_as or denial.status,
-        body=orjson.dumps(body | ({"field": field} if field else {})),
+        status=403 if for_proxy else denial.status,
+        body=orjson.dumps(body),
         content_type="application/problem+json",
         headers=headers,
     )
