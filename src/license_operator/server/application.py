@@ -134,10 +134,15 @@ class ApplicationApi:
         self, pool: str, collection: Collection, claim_id: str, decide: Callable[[float], Outcome]
     ) -> Outcome:
         store = self._store
-        # Most heartbeats change nothing, and have to keep passing while the API server is away.
+        # Heartbeats have to keep passing while the API server is away. Most of them change nothing.
         if collection is Collection.NODES and decide(store.clock.wall()) is None:
             return None
-        outcome = await store.claims.commit(pool, decide)
+        try:
+            outcome = await store.claims.commit(pool, decide)
+        except (ApiError, TimeoutError):
+            if collection is Collection.NODES and self._desk(pool).book.get(collection, claim_id):
+                return decide(store.clock.wall())  # Only its last-seen time is lost.
+            raise
         if outcome is NEEDS_PLACE:
             if await store.requests.ask(
                 RequestDocument(asked_at=store.clock.wall(), outside_node=(pool, claim_id))
