@@ -20,12 +20,24 @@ from hack.application import READER, ca_bundle
 from hack.installation import NAMESPACE, eventually
 from license_operator import names, sdk
 from license_operator.cluster import kinds
-from license_operator.sdk import checkpoint
+from license_operator.sdk import checkpoint, clock, keeper
 from tests.integration.application import Application
 from tests.unit.sdk.drivers import AsgiSite, Blocking, WsgiSite, outcome
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "webapp"
 BLOCKED, READ_ONLY, LOCKED = (403, "SEAT_BLOCKED"), (403, "LICENSE_READ_ONLY"), (423, "LICENSE_LOCKED")
+
+UVICORN_AHEAD = """
+import os, pathlib, time, uvicorn
+from license_operator.sdk import clock
+
+def ahead(read):
+    return lambda: read() + float(pathlib.Path(os.environ["SECONDS_AHEAD_FILE"]).read_text())
+
+if "SECONDS_AHEAD_FILE" in os.environ:
+    time.time, clock.uptime = ahead(time.time), ahead(clock.uptime)
+uvicorn.main()
+"""
 
 either_client = pytest.mark.parametrize("connect", [sdk.Client, Blocking])
 
@@ -156,6 +168,7 @@ def test_the_middleware_makes_no_call_for_an_answer_that_it_holds(scene, applica
 
     monkeypatch.setattr(httpx.HTTPTransport, "handle_request", counted)
     monkeypatch.setattr(checkpoint, "PATIENCE", 60)
+    monkeypatch.setattr(keeper, "REFUSAL_FRESH", 3600)
     web = make(scene.name, refresh=3600)
     for _ in range(50):
         assert web.ask("/feature/export", "POST", "user-1") == 200
@@ -187,8 +200,8 @@ def example(pool, **variables):
     with socket.create_server(("127.0.0.1", 0)) as listener:
         command = [
             sys.executable,
-            "-m",
-            "uvicorn",
+            "-c",
+            UVICORN_AHEAD,
             "app:app",
             "--fd",
             str(listener.fileno()),
@@ -248,7 +261,19 @@ def test_the_example_application_with_its_own_manifest(scene, application, tmp_p
         assert "expired at" in browser.request().headers["X-License-Warning"]
 
 
-def test_applications_serve_through_an_outage_and_still_lock_on_time(site, scene, application, tmp_path):
+def test_applications_serve_through_an_outage_and_still_lock_on_time(
+    site, scene, application, tmp_path, monkeypatch
+):
+    ahead, uptime = tmp_path / "ahead", clock.uptime
+
+    def set_ahead(seconds):
+        """The applications' clocks are moved, so that nothing races the lock or waits for it."""
+        (draft := tmp_path / "draft").write_text(str(seconds))
+        draft.replace(ahead)
+
+    set_ahead(0)
+    monkeypatch.setenv("SECONDS_AHEAD_FILE", str(ahead))
+    monkeypatch.setattr(clock, "uptime", lambda: uptime() + float(ahead.read_text()))
     application.put("/seats/user-1")
     wait_seats(scene, "user-1")
     cache = {"LICENSE_CACHE": str(tmp_path / "cache")}
@@ -260,8 +285,7 @@ def test_applications_serve_through_an_outage_and_still_lock_on_time(site, scene
             browser.wait_state("Valid")
             browser.wait_for(BLOCKED, user="user-2")
             assert browser.ask() == 200
-        # Far enough ahead for the applications to learn of it, and for the operator to stop, before it comes.
-        locks = int(time.time()) + 45
+        locks = int(time.time()) + 43200
         scene.relicense(exp=locks - 86400, policy={"grace": "0s", "readOnly": "1d"}, limits={"seats": 2})
         for browser in browsers:
             browser.wait_state("ReadOnly")
@@ -271,14 +295,11 @@ def test_applications_serve_through_an_outage_and_still_lock_on_time(site, scene
                 asked = [browser.ask(user=user) for user in ("user-1", "user-2", "user-3")]
                 assert asked == [200, BLOCKED, 200]
                 assert browser.ask(method="POST") == READ_ONLY
-
-            def is_locked(browser):
-                sent, answer = time.time(), browser.ask()
-                # The applications are behind the operator's clock by as long as its last reply took.
-                assert (answer == LOCKED and time.time() >= locks) or (answer == 200 and sent < locks + 10)
-                return answer == LOCKED
-
-            eventually(lambda: all(list(map(is_locked, browsers))), "the lock", timeout=120)
+            set_ahead(locks - time.time() - 600)
+            assert [browser.ask() for browser in browsers] == [200, 200]
+            # The applications are behind the operator's clock by as long as its last reply took.
+            set_ahead(locks - time.time() + 60)
+            assert [browser.ask() for browser in browsers] == [LOCKED, LOCKED]
             assert [browser.ask("/healthz") for browser in browsers] == [200, 200]
             with example(scene.name, **cache) as restarted:
                 assert restarted.ask() == LOCKED

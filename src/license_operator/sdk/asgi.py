@@ -6,9 +6,9 @@ from collections.abc import Awaitable, Callable, Iterable, MutableMapping
 from typing import Any
 
 from license_operator.sdk.cache import DiskCache
-from license_operator.sdk.checkpoint import ANSWERED, Checkpoint, Headers, Source, Steps, problem_reply
-from license_operator.sdk.errors import LicenseError
-from license_operator.sdk.guards import VISIT, Visit
+from license_operator.sdk.checkpoint import Checkpoint, Headers, Source, Steps, problem_reply
+from license_operator.sdk.errors import ANSWERED, LicenseError
+from license_operator.sdk.visit import VISIT, Visit
 
 Scope = MutableMapping[str, Any]
 Message = MutableMapping[str, Any]
@@ -91,8 +91,8 @@ class _Reply:
         if self._refused:
             return
         if message["type"] in _STARTS:
-            if message.get("status") == 500 and self._visit.refusal:
-                await self.refuse(self._visit.refusal)
+            if message.get("status") == 500 and (refusal := self._visit.cause_of_500()):
+                await self.refuse(refusal)
                 return
             headers = [*message.get("headers", ()), *_encoded(self._visit.checkpoint.headers())]
             message = {**message, "headers": headers}

@@ -9,9 +9,10 @@ from typing import Self, TypeVar, Unpack
 
 import httpx
 
-from license_operator.sdk import calls, replies
+from license_operator.sdk import calls, changes, replies, visit
 from license_operator.sdk.authority import Authority
 from license_operator.sdk.entitlement import Entitlement
+from license_operator.sdk.errors import ANSWERED
 from license_operator.sdk.exchange import Exchange
 from license_operator.sdk.per_process import PerProcess
 from license_operator.sdk.results import Authorization, Claim, Seat, SeatRole, SeatStatus
@@ -68,10 +69,13 @@ class AsyncClient:
         expires_at: datetime | None = None,
     ) -> Seat:
         """Invite, activate or deactivate a user."""
-        return await self._send(calls.put_seat(user, role, status, created_at, expires_at))
+        seat = await self._send(calls.put_seat(user, role, status, created_at, expires_at))
+        changes.seat_changed(self._settings, user)
+        return seat
 
     async def delete_seat(self, user: str) -> None:
         await self._send(calls.delete("seats", user))
+        changes.seat_changed(self._settings, user)
 
     def seats(self, *, page_size: int | None = None) -> AsyncIterator[Seat]:
         return self._list("seats", replies.seat, page_size)
@@ -117,6 +121,13 @@ class AsyncClient:
                 return
 
     async def _send(self, call: calls.Call[T]) -> T:
+        try:
+            return await self._exchange(call)
+        except ANSWERED as error:
+            visit.record(error)
+            raise
+
+    async def _exchange(self, call: calls.Call[T]) -> T:
         exchange, context = Exchange(self._settings, call), self._authority.context
         while True:
             request = exchange.request()

@@ -9,7 +9,7 @@ from license_operator.rules.users import MAX_ID_LENGTH
 from license_operator.sdk.cache import DiskCache
 from license_operator.sdk.client import Client
 from license_operator.sdk.entitlement import Entitlement, present_period
-from license_operator.sdk.errors import Denied, LicenseError, Unavailable, denied, invalid, unavailable
+from license_operator.sdk.errors import LicenseError, Unavailable, denied, invalid, unavailable
 from license_operator.sdk.holder import Holder
 from license_operator.sdk.keeper import Keeper
 
@@ -19,8 +19,6 @@ Steps = Generator[tuple[Future[Any], float], None, None]
 """A decision that yields what it has to wait for, and for how long. Each middleware waits in its own way."""
 
 PATIENCE = 3.0
-ANSWERED = (Denied, Unavailable)
-"""When a handler lets one of these out, it becomes the reply. Any other error is the application's bug."""
 
 _UNKNOWN = "The license cannot be checked just now. Try again."
 
@@ -40,7 +38,7 @@ class Checkpoint:
         if source is None or isinstance(source, str | Client):
             client = source if isinstance(source, Client) else Client(source)
             holder = Holder(client, cache)
-            self._keeper, self.entitlement = Keeper(client, holder, refresh), lambda: holder.entitlement
+            self._keeper, self.entitlement = Keeper(client, holder, refresh), holder.usable
         elif cache:
             raise TypeError("for an embedded license, give the cache to verify()")
         elif isinstance(source, Entitlement):
@@ -68,7 +66,8 @@ class Checkpoint:
         if self._keeper and not (attempt := self._keeper.start()).done():
             # What a new process holds came from disk or from its parent, and may predate a renewal.
             held = self.entitlement()
-            if held is None or present_period(held).access.denial(method):
+            doubted = self._keeper.holder.rejected_at is not None
+            if held is None or doubted or present_period(held).access.denial(method):
                 yield attempt, PATIENCE
         self.check(method=method)
 
@@ -76,10 +75,12 @@ class Checkpoint:
         if entitlement := self.entitlement():
             entitlement.check(method=method, feature=feature, role=role)
             return
-        fault = self._keeper.holder.fault if self._keeper else None
-        # A wrong set-up is no outage. It would otherwise go unnoticed, and turn licensing off for good.
-        if not self._fail_open or (fault and not isinstance(fault, Unavailable)):
+        if not self._fails_open:
             raise unavailable(_UNKNOWN)
+
+    @property
+    def _fails_open(self) -> bool:
+        return self._fail_open and not (self._keeper and self._keeper.holder.is_rejected)
 
     @property
     def counts_seats(self) -> bool:
@@ -95,7 +96,7 @@ class Checkpoint:
         if question:
             yield question, PATIENCE
             answer = (question.done() and question.result()) or answer
-        if answer is None and not self._fail_open:
+        if answer is None and not self._fails_open:
             raise unavailable(_UNKNOWN)
         if answer and answer.denial:
             raise denied(answer.denial)

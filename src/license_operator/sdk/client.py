@@ -9,9 +9,10 @@ from typing import Self, TypeVar, Unpack
 
 import httpx
 
-from license_operator.sdk import calls, replies
+from license_operator.sdk import calls, changes, replies, visit
 from license_operator.sdk.authority import Authority
 from license_operator.sdk.entitlement import Entitlement
+from license_operator.sdk.errors import ANSWERED
 from license_operator.sdk.exchange import Exchange
 from license_operator.sdk.per_process import PerProcess
 from license_operator.sdk.results import Authorization, Claim, Seat, SeatRole, SeatStatus
@@ -68,10 +69,13 @@ class Client:
         expires_at: datetime | None = None,
     ) -> Seat:
         """Invite, activate or deactivate a user."""
-        return self._send(calls.put_seat(user, role, status, created_at, expires_at))
+        seat = self._send(calls.put_seat(user, role, status, created_at, expires_at))
+        changes.seat_changed(self._settings, user)
+        return seat
 
     def delete_seat(self, user: str) -> None:
         self._send(calls.delete("seats", user))
+        changes.seat_changed(self._settings, user)
 
     def seats(self, *, page_size: int | None = None) -> Iterator[Seat]:
         return self._list("seats", replies.seat, page_size)
@@ -114,6 +118,13 @@ class Client:
                 return
 
     def _send(self, call: calls.Call[T]) -> T:
+        try:
+            return self._exchange(call)
+        except ANSWERED as error:
+            visit.record(error)
+            raise
+
+    def _exchange(self, call: calls.Call[T]) -> T:
         exchange, context = Exchange(self._settings, call), self._authority.context
         while True:
             request = exchange.request()
@@ -138,3 +149,8 @@ class Client:
 def fetch_entitlement(client: Client) -> tuple[Entitlement, replies.Json]:
     """With the JSON that it was read from, which is what the disk cache keeps."""
     return client._send(calls.Call("GET", "", lambda body: (replies.entitlement(body), body)))
+
+
+def watch_seats(client: Client, method: changes.Listener) -> None:
+    """Call it with each user whose seat is changed by a client of the same pool in this process."""
+    changes.listen(client._settings, method)

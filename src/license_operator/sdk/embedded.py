@@ -1,6 +1,7 @@
 """Licenses that an application checks by itself, with no operator."""
 
 import base64
+import logging
 import math
 import os
 import time
@@ -18,10 +19,12 @@ from license_operator.rules.states import LicenseState
 from license_operator.sdk import results
 from license_operator.sdk.cache import DiskCache, load, store
 from license_operator.sdk.clock import LocalClock, RecordingClock
-from license_operator.sdk.entitlement import Entitlement, Period
+from license_operator.sdk.entitlement import UNCHECKED, Entitlement, Period
 from license_operator.tokens.envelopes import open_license
 from license_operator.tokens.quoting import quote_all
 from license_operator.tokens.refusal import Reason, Refusal, Refused
+
+logger = logging.getLogger(__package__)
 
 Text = str | bytes | os.PathLike[str]
 """The content itself, or a path object that leads to it."""
@@ -54,6 +57,8 @@ def verify(
     `product` picks from a file with several. A fault in those raises ValueError. A bad license raises
     nothing: it is left out, and listed in the result's `refusals`.
     """
+    if installation_id is not None and not installation_id.strip():
+        raise ValueError("installation_id is empty; give it a value, or leave it out")
     trusted = _trusted(keys, products, product)
     trusted = replace(trusted, realm=realm or trusted.realm)
     key_has_id = keys is None or isinstance(keys, Mapping)
@@ -83,7 +88,13 @@ def verify(
         for index in range(count)
         if (refusal := verdicts[str(index)].refusal)
     ]
-    periods = list(_periods(snapshot, now))
+    unchecked = not (trusted.installation_id or installation_id) and any(
+        isinstance(one, Grant) and one.entitlement.installation_id and not verdicts[str(index)].refusal
+        for index, one in enumerate(outcomes)
+    )
+    if unchecked:
+        logger.warning("%s Give verify() an installation_id.", UNCHECKED)
+    periods = [replace(period, binding_unchecked=unchecked) for period in _periods(snapshot, now)]
     if cache is None:
         return Entitlement(periods, LocalClock(now), refusals=refusals)
     good = [

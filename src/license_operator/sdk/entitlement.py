@@ -14,6 +14,8 @@ from license_operator.sdk.errors import denied
 from license_operator.sdk.results import Refusal, Transition, Usage
 from license_operator.times import DAY, format_time
 
+UNCHECKED = "The license is bound to one installation, and it was not checked that this is the one."
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Period:
@@ -27,6 +29,7 @@ class Period:
     limits: Mapping[str, int] = field(default_factory=dict)
     attributes: Mapping[str, Any] = field(default_factory=dict)
     expires: float | None = None
+    binding_unchecked: bool = False
 
     @property
     def warning(self) -> str | None:
@@ -118,7 +121,12 @@ class Entitlement:
         period = self._period
         if period is self._periods[0] and self._warnings:
             return self._warnings
-        return (period.warning,) if period.warning else ()
+        return tuple(filter(None, (period.warning, UNCHECKED if period.binding_unchecked else None)))
+
+    @property
+    def binding_unchecked(self) -> bool:
+        """True when `verify` accepted a license that is bound to an installation, with no id to compare."""
+        return self._period.binding_unchecked
 
     @property
     def next_transition(self) -> Transition | None:

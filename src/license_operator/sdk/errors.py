@@ -35,6 +35,10 @@ class Unavailable(LicenseError):
     """The operator gave no answer. The request is safe to repeat."""
 
 
+ANSWERED = (Denied, Unavailable)
+"""When a handler lets one of these out, it becomes the reply. Any other error is the application's bug."""
+
+
 def denied(denial: Denial) -> Denied:
     return Denied(denial.status, denial.code, denial.detail)
 

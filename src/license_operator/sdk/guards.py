@@ -2,28 +2,14 @@
 
 import inspect
 from collections.abc import Callable
-from contextvars import ContextVar
-from dataclasses import dataclass
 from functools import partial, wraps
 from typing import Any, TypeVar, cast
 
-from license_operator.sdk.checkpoint import Checkpoint
 from license_operator.sdk.entitlement import Entitlement
 from license_operator.sdk.errors import LicenseError
+from license_operator.sdk.visit import VISIT, Visit
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-@dataclass(slots=True)
-class Visit:
-    """One request on its way through the application."""
-
-    checkpoint: Checkpoint
-    refusal: LicenseError | None = None
-    """What a guard raised. Frameworks turn that into a 500, which the middleware then puts right."""
-
-
-VISIT: ContextVar[Visit] = ContextVar("license_operator_visit")
 
 
 def current_entitlement() -> Entitlement | None:

@@ -10,12 +10,14 @@ from license_operator.sdk.cache import DiskCache, load, store
 from license_operator.sdk.client import Client, fetch_entitlement
 from license_operator.sdk.clock import Clock
 from license_operator.sdk.entitlement import Entitlement
-from license_operator.sdk.errors import LicenseError
+from license_operator.sdk.errors import LicenseError, Unavailable
 from license_operator.times import parse_time
 
 logger = logging.getLogger(__package__)
 
 _STORED_EVERY = 60.0
+_REJECTED_FOR = 86400.0
+"""Time to mend a role binding. With no end, deleting one would hide every revocation."""
 
 
 class Holder:
@@ -23,10 +25,24 @@ class Holder:
         self.entitlement: Entitlement | None = None
         self.fault: LicenseError | None = None
         """Why the operator is not to be asked for seats. The next refresh that succeeds clears it."""
+        self.rejected_at: float | None = None
+        """The first fault since the last answer that was no outage, by the operator's clock."""
         self._client, self._cache, self._subject = client, cache, f"pools/{client.pool}"
         self._body: replies.Json = {}
         self._clock, self._skew, self._store_at = Clock(0.0), 0.0, -math.inf
         self._restore()
+
+    @property
+    def is_rejected(self) -> bool:
+        """A wrong set-up is no outage. It would otherwise go unnoticed, and turn licensing off for good."""
+        fault = self.fault
+        return fault is not None and not isinstance(fault, Unavailable)
+
+    def usable(self) -> Entitlement | None:
+        since = self.rejected_at
+        if since is not None and self.is_rejected and self._clock.now() - since >= _REJECTED_FOR:
+            return None
+        return self.entitlement
 
     def refresh(self) -> None:
         self._store()
@@ -35,12 +51,14 @@ class Holder:
         except LicenseError as error:
             if error.code != "POOL_NOT_FOUND":
                 self.report(error)
+                self._store()
                 return
             body = _no_pool()
         if self.fault:
             logger.info("The license operator answers again.")
-        if {**body, "time": None} != {**self._body, "time": None}:
+        if self.rejected_at is not None or {**body, "time": None} != {**self._body, "time": None}:
             self._store_at = -math.inf
+        self.rejected_at = None
         self._hold(body, body["time"])
         self.fault, self._skew = None, body["time"] - time.time()
         self._store()
@@ -48,6 +66,8 @@ class Holder:
     def report(self, fault: LicenseError) -> None:
         if self.fault is None or self.fault.code != fault.code:
             logger.warning("The license cannot be refreshed: %s", fault)
+        if self.rejected_at is None and not isinstance(fault, Unavailable):
+            self.rejected_at, self._store_at = self._clock.now(), -math.inf
         self.fault = fault
 
     def until_change(self) -> float:
@@ -63,7 +83,7 @@ class Holder:
     def _restore(self) -> None:
         if kept := self._cache and load(self._cache, self._subject):
             try:
-                self._skew = kept["skew"]
+                self._skew, self.rejected_at = kept["skew"], kept.get("rejected")
                 self._hold(kept["entitlement"], max(kept["seen"], time.time() + self._skew))
             except replies.UNREADABLE:
                 logger.warning("The license cache is ignored: another version of the SDK wrote it.")
@@ -73,7 +93,8 @@ class Holder:
         now = self._clock.now()
         if self._cache and self._body and now >= self._store_at:
             self._store_at = now + min(_STORED_EVERY, self.until_change())
-            store(self._cache, self._subject, {"entitlement": self._body, "seen": now, "skew": self._skew})
+            times = {"seen": now, "skew": self._skew, "rejected": self.rejected_at}
+            store(self._cache, self._subject, {"entitlement": self._body, **times})
 
 
 def _no_pool() -> replies.Json:

@@ -71,7 +71,7 @@ def error(response: httpx.Response) -> LicenseError:
         code, detail, field = body["code"], body["detail"], body.get("field")
     except UNREADABLE:
         return unavailable(f"The reply, with status {status}, is not one of the operator's.")
-    if status >= 500:
+    if status >= 500 or status in (408, 429):
         return Unavailable(status, code, detail)
     # FORBIDDEN is about the application's own rights, and its detail names parts of the cluster.
     by_license = status in (403, 409, 423) and code != "FORBIDDEN"
@@ -93,7 +93,7 @@ def _period(starts: float, terms: Json) -> Period:
         license_id=terms.get("licenseId"),
         customer_id=terms.get("customerId"),
         tier=terms.get("tier"),
-        limits=terms["limits"],
+        limits={name: limit for name, limit in terms["limits"].items() if limit is not None},
         attributes=terms.get("attributes", {}),
         expires=None if expires is None else parse_time(expires),
     )

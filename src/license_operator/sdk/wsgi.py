@@ -9,9 +9,9 @@ from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from license_operator.sdk.cache import DiskCache
-from license_operator.sdk.checkpoint import ANSWERED, Checkpoint, Headers, Source, Steps, problem_reply
-from license_operator.sdk.errors import LicenseError
-from license_operator.sdk.guards import VISIT, Visit
+from license_operator.sdk.checkpoint import Checkpoint, Headers, Source, Steps, problem_reply
+from license_operator.sdk.errors import ANSWERED, LicenseError
+from license_operator.sdk.visit import VISIT, Visit
 
 
 class WSGIMiddleware:
@@ -100,8 +100,8 @@ class _Reply:
             self._context.run(close)
 
     def _start(self, status: str, headers: Headers, exc_info: Any = None, /) -> Callable[[bytes], object]:
-        if status.startswith("500") and self._visit.refusal and not self._started:
-            self.refuse(self._visit.refusal)
+        if status.startswith("500") and not self._started and (refusal := self._visit.cause_of_500()):
+            self.refuse(refusal)
             return lambda _: None
         self._started = True
         return self._start_response(status, headers + self._visit.checkpoint.headers(), exc_info)

@@ -175,3 +175,14 @@ def test_an_entitlement_follows_the_operators_clock(peer, client, clocks, error)
     clocks.wait(10 * DAY)
     assert (entitlement.state, entitlement.next_transition) == ("Suspended", None)
     assert not entitlement.has_feature("sso")
+
+
+def test_a_later_stage_brings_its_own_terms(peer, client, clocks):
+    peer.document = document(seats=9, later=[("FreeTier", DAY)], tier="pro", attributes={"region": "eu"})
+    terms = {"tier": "free", "licenseId": None, "expiresAt": None, "attributes": {}, "limits": {"seats": 3}}
+    peer.document["timeline"][0] |= terms
+    found = client.entitlement()
+    assert (found.tier, found.limits) == ("pro", {"seats": 9})
+    clocks.wait(DAY)
+    assert (found.tier, found.license_id, found.expires_at) == ("free", None, None)
+    assert (found.attributes, found.limits) == ({}, {"seats": 3})

@@ -8,7 +8,9 @@ import pytest
 from hack.installation import eventually
 from license_operator import sdk
 from license_operator.sdk import checkpoint, keeper
+from license_operator.sdk.holder import Holder
 from license_operator.times import DAY
+from tests.unit.sdk.drivers import Blocking
 from tests.unit.sdk.peer import DROP, document, problem
 
 HOUR = 3600
@@ -19,6 +21,11 @@ BLOCKED, UNAVAILABLE, LOCKED = (403, "SEAT_BLOCKED"), (503, "UNAVAILABLE"), (423
 def _patient(monkeypatch):
     """So that a busy machine is not taken for an outage."""
     monkeypatch.setattr(checkpoint, "PATIENCE", 60)
+
+
+@pytest.fixture
+def lasting_refusals(monkeypatch):
+    monkeypatch.setattr(keeper, "REFUSAL_FRESH", HOUR)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +78,7 @@ def test_only_exempt_paths_pass_a_lock(peer, new_site):
         assert site.ask(path) == LOCKED
 
 
-def test_a_held_answer_costs_no_call(peer, new_site):
+def test_a_held_answer_costs_no_call(peer, new_site, lasting_refusals):
     peer.document, peer.seated = document(seats=1), {"user-1"}
     site = new_site(peer.client(), refresh=HOUR)
     for _ in range(10):
@@ -85,7 +92,7 @@ def test_with_no_seat_limit_nobody_is_asked_about(peer, new_site):
     assert peer.asked("/authorize") == 0
 
 
-def test_concurrent_requests_share_one_call(peer, new_site):
+def test_concurrent_requests_share_one_call(peer, new_site, lasting_refusals):
     peer.document = document(seats=1)
     site = new_site(peer.client(), refresh=HOUR)
     with ThreadPoolExecutor(20) as threads:
@@ -111,11 +118,11 @@ def test_an_old_refusal_is_not_used_against_a_user_who_has_a_seat_now(peer, new_
     site = new_site(peer.client(), refresh=HOUR)
     assert site.ask(user="user-1") == BLOCKED
     peer.seated = {"user-1"}
-    clocks.wait(HOUR)
+    clocks.wait(0.5)
     assert site.ask(user="user-1") == 200
 
 
-def test_the_users_seen_longest_ago_are_forgotten(peer, new_site, monkeypatch):
+def test_the_users_seen_longest_ago_are_forgotten(peer, new_site, lasting_refusals, monkeypatch):
     monkeypatch.setattr(keeper, "MAX_USERS", 2)
     peer.document = document(seats=1)
     site = new_site(peer.client(), refresh=HOUR)
@@ -149,7 +156,7 @@ def test_a_lock_met_while_asking_for_a_seat_is_fetched_at_once(peer, new_site):
     eventually(lambda: site.ask() == LOCKED, "the lock")
 
 
-@pytest.mark.parametrize("fault", [DROP, problem(403, "FORBIDDEN")])
+@pytest.mark.parametrize("fault", [DROP, problem(429, "TOO_MANY_REQUESTS")])
 @pytest.mark.parametrize(("fail_open", "unseen"), [(True, 200), (False, UNAVAILABLE)])
 def test_an_outage_keeps_the_answers_until_the_known_transitions(
     peer, new_site, clocks, fault, fail_open, unseen
@@ -232,3 +239,84 @@ def test_an_embedded_license_needs_no_operator(vendor, new_site, clocks):
     assert (fixed.ask(), replaceable.ask()) == (LOCKED, LOCKED)
     held.append(imported())
     assert (fixed.ask(), replaceable.ask()) == (LOCKED, 200)
+
+
+@pytest.mark.parametrize("fault", [problem(401, "UNAUTHENTICATED"), problem(403, "FORBIDDEN")])
+def test_lost_rights_admit_nobody_new_and_end_the_entitlement_in_a_day(peer, new_site, clocks, fault):
+    peer.document, peer.seated = document(seats=2), {"user-1", "user-2"}
+    site = new_site(peer.client(), refresh=HOUR, exempt="/healthz")
+    assert site.ask(user="user-1") == 200
+    peer.always = fault
+    assert (site.ask(user="user-2"), site.ask(user="user-1")) == (UNAVAILABLE, 200)
+    clocks.wait(DAY - HOUR)
+    assert (site.ask(user="user-2"), site.ask(user="user-1")) == (UNAVAILABLE, 200)
+    clocks.wait(HOUR)
+    assert (site.ask(), site.ask(user="user-1"), site.ask("/healthz")) == (UNAVAILABLE, UNAVAILABLE, 200)
+    peer.always = None
+    eventually(lambda: site.ask(user="user-2") == 200, "the mended binding")
+
+
+def test_a_restart_does_not_renew_the_day_after_lost_rights(peer, new_site, clocks, tmp_path):
+    def restart():
+        return new_site(peer.client(), cache=sdk.DiskCache(tmp_path / "cache"), refresh=HOUR)
+
+    peer.document = document(seats=1)
+    assert restart().ask() == 200
+    before, peer.always = (tmp_path / "cache").read_bytes(), problem(403, "FORBIDDEN")
+    holder = Holder(peer.client(), sdk.DiskCache(tmp_path / "cache"))
+    holder.refresh()
+    assert (tmp_path / "cache").read_bytes() != before
+    clocks.wait(DAY + 1)
+    assert restart().ask() == UNAVAILABLE
+
+
+def test_an_id_that_the_operator_refuses_harms_no_other_user(peer, new_site):
+    peer.document, peer.seated = document(seats=1), {"user-1"}
+    site = new_site(peer.client(), refresh=HOUR)
+    assert site.ask() == 200
+    peer.script = [problem(400, "INVALID_REQUEST")]
+    asked = [site.ask(user=user) for user in ("odd", "user-1", "user-2")]
+    assert asked == [(400, "INVALID_REQUEST"), 200, BLOCKED]
+
+
+@pytest.mark.parametrize(("fault", "expected"), [(None, BLOCKED), (DROP, 200)])
+def test_a_much_older_admission_serves_only_in_an_outage(peer, new_site, clocks, fault, expected):
+    peer.document, peer.seated = document(seats=1), {"user-1"}
+    site = new_site(peer.client(), refresh=HOUR, fail_open=False)
+    assert site.ask(user="user-1") == 200
+    peer.seated, peer.always = set(), fault
+    clocks.wait(12 * HOUR)
+    assert site.ask(user="user-1") == expected
+
+
+SEAT = 200, dict.fromkeys(("id", "role", "status", "admitted", "reason", "source"), "")
+
+
+@pytest.mark.parametrize("same", [True, False])
+def test_a_seat_changed_in_this_process_counts_at_once(peer, new_site, lasting_refusals, same):
+    peer.document = document(seats=1)
+    site = new_site(own := peer.client(), refresh=HOUR, fail_open=False)
+    with own if same else Blocking("default", **peer.options) as client:
+        assert site.ask(user="user-1") == BLOCKED
+        peer.seated, peer.script = {"user-1"}, [SEAT]
+        client.put_seat("USER-1")
+        assert site.ask(user="user-1") == 200
+        peer.seated = set()
+        client.delete_seat("user-1")
+        assert site.ask(user="user-1") == BLOCKED
+
+
+def test_an_answer_that_predates_a_change_is_not_kept(peer, new_site, lasting_refusals, monkeypatch):
+    peer.document = document(seats=1)
+    site = new_site(client := peer.client(), refresh=HOUR)
+    authorize = client.authorize
+
+    def overtaken(user):
+        try:
+            return authorize(user)
+        finally:
+            peer.seated, peer.script = {user}, [SEAT]
+            client.put_seat(user)
+
+    monkeypatch.setattr(client, "authorize", overtaken)
+    assert (site.ask(user="user-1"), site.ask(user="user-1")) == (BLOCKED, 200)

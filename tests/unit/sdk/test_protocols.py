@@ -14,7 +14,7 @@ from hack.installation import eventually
 from license_operator import sdk
 from license_operator.times import DAY
 from tests.unit.sdk.drivers import AsgiSite, WsgiSite, page
-from tests.unit.sdk.peer import document
+from tests.unit.sdk.peer import document, problem
 
 DISABLED = (403, "MODULE_DISABLED")
 TEXT = [("Content-Type", "text/plain")]
@@ -173,3 +173,65 @@ def test_a_forked_worker_refreshes_by_itself(peer):
     assert os.waitpid(child, 0)[1] == 0
     assert site.ask() == 200
     site.close()
+
+
+@pytest.mark.parametrize("path", ["/sync", "/async"])
+def test_a_clients_refusal_is_the_reply_under_starlette(peer, licensed, path):
+    def blocking(request):
+        peer.client().put_seat("user-1")
+
+    async def awaiting(request):
+        async with sdk.AsyncClient("default", **peer.options) as client:
+            await client.put_seat("user-1")
+
+    peer.always = problem(409, "SEAT_LIMIT")
+    app = Starlette(routes=[Route("/sync", blocking), Route("/async", awaiting)])
+    assert AsgiSite(licensed, app).ask(path) == (409, "SEAT_LIMIT")
+
+
+def test_a_clients_refusal_is_the_reply_under_a_wsgi_catch_all(peer, licensed):
+    def app(environ, start_response):
+        try:
+            peer.client().put_seat("user-1")
+        except Exception:
+            start_response("500 Internal Server Error", TEXT)
+        return [b"oops"]
+
+    peer.always = problem(409, "SEAT_LIMIT")
+    assert WsgiSite(licensed, app).ask() == (409, "SEAT_LIMIT")
+
+
+@pytest.mark.parametrize("status", [200, 402, 500])
+def test_a_handler_that_catches_a_refusal_keeps_its_own_reply(peer, licensed, status):
+    def handler(request):
+        try:
+            peer.client().put_seat("user-1")
+        except sdk.Denied:
+            return PlainTextResponse("mine", status)
+
+    def wsgi(environ, start_response):
+        response = handler(None)
+        start_response(f"{response.status_code} Mine", TEXT)
+        return [response.body]
+
+    peer.always = problem(409, "SEAT_LIMIT")
+    for site in (AsgiSite(licensed, Starlette(routes=[Route("/", handler)])), WsgiSite(licensed, wsgi)):
+        response = site.request()
+        assert (response.status_code, response.text) == (status, "mine")
+
+
+def test_a_bug_after_a_caught_refusal_stays_a_bug(licensed):
+    def handler(request):
+        with pytest.raises(sdk.Denied):
+            sdk.check_feature("audit")
+        raise KeyError("bug")
+
+    sent = []
+
+    async def send(message):
+        sent.append(message)
+
+    middleware = sdk.ASGIMiddleware(Starlette(routes=[Route("/", handler)]), licensed)
+    with pytest.raises(KeyError):
+        asyncio.run(middleware({"type": "http", "method": "GET", "path": "/", "headers": []}, None, send))
+    assert sent[0]["status"] == 500

@@ -101,3 +101,36 @@ def test_a_renewal_takes_over_and_an_add_on_ends_by_itself(vendor, clocks):
     )
     clocks.wait(19 * DAY)
     assert (found.license_id, found.tier, found.limits, found.features) == ("lic-2", "max", {}, set())
+
+
+def test_verify_ends_when_no_license_covers(vendor, tmp_path):
+    (file := tmp_path / "license").write_text(issue(vendor))
+    for licenses, reasons in (
+        ("garbage", ["Malformed"]),
+        ([], []),
+        (issue(Vendor()), ["BadSignature"]),
+        (str(file), ["Malformed"]),
+    ):
+        found = sdk.verify(licenses, keys=vendor.public_pem)
+        assert (found.state, found.next_transition) == ("Unlicensed", None)
+        assert [one.reason for one in found.refusals] == reasons
+
+
+def test_a_pending_license_starts_by_itself(vendor, clocks):
+    found = sdk.verify(issue(vendor, nbf=int(time.time() + DAY)), keys=vendor.public_pem)
+    assert (found.state, found.next_transition.state) == ("Unlicensed", "Valid")
+    clocks.wait(DAY)
+    assert found.state == "Valid"
+
+
+def test_a_binding_that_is_not_checked_is_reported(vendor, caplog):
+    bound, keys = issue(vendor, sub="here"), vendor.public_pem
+    for found in (sdk.verify(bound, keys=keys, installation_id="here"), sdk.verify(issue(vendor), keys=keys)):
+        assert (found.state, found.binding_unchecked, found.warnings) == ("Valid", False, ())
+    assert "installation_id" not in caplog.text
+    found = sdk.verify(bound, keys=keys)
+    assert (found.state, found.binding_unchecked) == ("Valid", True)
+    assert "not checked" in found.warnings[0]
+    assert "installation_id" in caplog.text
+    with pytest.raises(ValueError, match="empty"):
+        sdk.verify(bound, keys=keys, installation_id="")
