@@ -93,6 +93,32 @@ def test_a_request_that_names_no_pool_is_for_the_default_one(scene, app):
         scene.api.delete(kinds.POOL.path(name="default"))
 
 
+def test_the_timeline_carries_the_terms_of_the_free_tier(scene):
+    scene.start(pool={"product": "ct-ops"}, maxUsers=13, tier="enterprise")
+    app = Application(scene)
+    app.wait_state("Valid")
+
+    last = app.get().body["timeline"][-1]
+
+    assert (last["state"], last["tier"], last["limits"], last["licenseId"]) == (
+        "FreeTier",
+        "community",
+        {"seats": 3},
+        None,
+    )
+
+
+def test_ids_as_identity_providers_write_them_can_claim(app):
+    for user in (
+        "-AbC_d",
+        "CORP%5Cuser-1",
+        "auth0%7C123",
+        "o'user@example.com",
+        "%E0%A4%B0%E0%A4%BE%E0%A4%AE",
+    ):
+        assert app.put(f"/seats/{user}").status == app.get(f"/authorize?user={user}").status == 200
+
+
 def test_lists_are_paged(app):
     for number in range(5):
         app.put(f"/seats/üser-{number}")
@@ -110,6 +136,7 @@ def test_forward_auth_headers_name_the_user_and_the_method_and_cannot_loosen(sce
         )
 
     assert ask(X_Forwarded_User="user-1").status == 200
+    assert ask("/authorize?user=", Remote_User="user-2").outcome == (403, "SEAT_BLOCKED")
     assert ask(Remote_User="user-2").outcome == (403, "SEAT_BLOCKED")
     assert ask(X_Forwarded_User="user-1", Remote_User="user-2").body["field"] == "user"
     scene.relicense("ReadOnly")
@@ -144,6 +171,7 @@ BAD_INPUT = [
     ("GET", "/seats?continue=%21", None, 400, "continue"),
     ("GET", "/authorize?user=a%0Ab", None, 400, "user"),
     ("GET", "/authorize?user=a&user=b", None, 400, "query"),
+    ("GET", "/authorize?usr=a", None, 400, "usr"),
     ("GET", "/v1/pools/No_Such", None, 400, "pool"),
     ("GET", "/nothing-here", None, 404, None),
     ("POST", "/seats/a", None, 405, None),

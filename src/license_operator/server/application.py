@@ -8,7 +8,6 @@ import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
 
-import orjson
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
@@ -16,17 +15,17 @@ from license_operator.cluster.api import Api, ApiError, Object
 from license_operator.cluster.ledger import LedgerError
 from license_operator.cluster.stored import RequestDocument
 from license_operator.operator.store import Store
-from license_operator.rules.access import Access, Denial
+from license_operator.rules.access import Denial
 from license_operator.rules.book import Change, Claim, Collection
 from license_operator.rules.claiming import NEEDS_PLACE, Desk, Outcome, key_of, release
-from license_operator.rules.states import PoolState
 from license_operator.rules.users import Role, User, fold
 from license_operator.server import inputs, openapi, outputs
+from license_operator.server.authorize import NO_POOL, Authorizer
 from license_operator.server.callers import Callers, Right
 from license_operator.server.connections import meet_expectation
 from license_operator.server.problems import Problem, invalid, json_response, problem_response
 from license_operator.server.routes import DOCUMENT_PATHS, ROUTES, Action, Route, id_field
-from license_operator.times import parse_time
+from license_operator.times import parse_expiry, parse_time
 from license_operator.tokens.quoting import quote
 
 logger = logging.getLogger(__name__)
@@ -36,21 +35,22 @@ Answer = Callable[[web.Request, str], Awaitable[web.Response]]
 _UNAVAILABLE = Denial(
     503, "UNAVAILABLE", "The operator cannot decide just now. The request is safe to repeat."
 )
-_NO_POOL = Access(state=PoolState.UNLICENSED)
 
 
 class ApplicationApi:
     def __init__(self, api: Api, store: Store) -> None:
-        self._store, self._callers = store, Callers(api)
+        self._store, self._callers, self._authorizer = store, Callers(api), Authorizer(store)
 
     def routes(self) -> list[web.RouteDef]:
         handlers = [("GET", path, _document) for path in DOCUMENT_PATHS]
-        guarded = [(route.method, _pattern(route), self._guarded(route)) for route in ROUTES]
+        # Routes are tried in order, so the busiest comes first.
+        ordered = sorted(ROUTES, key=lambda route: route.action is not Action.AUTHORIZE)
+        guarded = [(route.method, _pattern(route), self._guarded(route)) for route in ordered]
         return [web.route(*one, expect_handler=meet_expectation) for one in (*handlers, *guarded)]
 
     def _answer(self, route: Route) -> Answer:
         if route.collection is None:
-            return self._authorize if route.action is Action.AUTHORIZE else self._entitlement
+            return self._authorizer.answer if route.action is Action.AUTHORIZE else self._entitlement
         answers = {Action.LIST: self._list, Action.PUT: self._put, Action.DELETE: self._delete}
         return partial(answers[route.action], route.collection)
 
@@ -88,28 +88,6 @@ class ApplicationApi:
         # A vendor's attributes can hold numbers too large for orjson.
         return web.Response(body=json.dumps(body).encode(), content_type="application/json")
 
-    async def _authorize(self, request: web.Request, pool: str) -> web.Response:
-        deny_with = request.query.get("denyStatus")
-        if deny_with not in (None, "403"):
-            raise invalid("denyStatus", "must be 403, or left out")
-        try:
-            asked = inputs.question(request)
-        except Problem as problem:
-            return problem_response(problem.denial, problem.field, for_proxy=bool(deny_with))
-        desk = self._store.desk(pool)
-        denial = (desk.verdict.access if desk else _NO_POOL).denial(asked.method, asked.feature, asked.role)
-        if desk and denial is None and asked.user:
-            denial = desk.seat_denial(asked.user)
-        if denial:
-            return problem_response(denial, for_proxy=bool(deny_with))
-        assert desk is not None
-        state, warnings = desk.verdict.state, outputs.date_warnings(desk.verdict)
-        headers = {"X-License-State": state, "Cache-Control": "no-store"}
-        if warnings:
-            headers["X-License-Warning"] = warnings[0]
-        body = orjson.dumps({"allowed": True, "state": state, "warnings": warnings})
-        return web.Response(body=body, content_type="application/json", headers=headers)
-
     async def _put(self, collection: Collection, request: web.Request, pool: str) -> web.Response:
         claim_id = inputs.claim_id(request, id_field(collection))
         rule = await _rule_for_put(collection, claim_id, request)
@@ -118,7 +96,7 @@ class ApplicationApi:
 
         def decide(now: float) -> Outcome:
             if (desk := self._store.desk(pool, now)) is None:
-                return _NO_POOL.lock
+                return NO_POOL.lock
             outcome, key = rule(desk), key_of(collection, claim_id)
             stands[0] = outcome.entry if isinstance(outcome, Change) else desk.book.get(collection, key)
             return outcome
@@ -192,9 +170,8 @@ async def _rule_for_put(
             seat = await inputs.read_body(request, inputs.SeatBody)
             if seat.id is not None and fold(seat.id) != fold(claim_id):
                 raise invalid("id", "differs from the id in the path")
-            created, expires = (
-                parse_time(one) if one else None for one in (seat.created_at, seat.expires_at)
-            )
+            created = parse_time(seat.created_at) if seat.created_at else None
+            expires = parse_expiry(seat.expires_at) if seat.expires_at else None
 
             def put_seat(desk: Desk) -> Outcome:
                 known = desk.book.roster.get(fold(claim_id))

@@ -22,12 +22,13 @@ MAX_BODY = 16 * 1024
 BODY_PATIENCE = 3.0
 DEFAULT_PAGE, MAX_PAGE = 500, 5000
 DEFAULT_POOL = "default"
-ID_PUNCTUATION = "._@+:|='#~-"
+ID_PUNCTUATION = "._@+:|='#~\\-"
 POOL_PATTERN = r"^[a-z0-9]([-a-z0-9.]{0,61}[a-z0-9])?$"
 USER_HEADERS = ("X-Forwarded-User", "X-Auth-Request-User", "Remote-User")
 METHOD_HEADERS = ("X-Forwarded-Method", "X-Original-Method")
 
-_ID = re.compile(rf"\w[\w{re.escape(ID_PUNCTUATION)}]*")
+_ID = re.compile(rf"[\w-][\w{re.escape(ID_PUNCTUATION)}]*")
+_PARAMETERS = frozenset({"user", "method", "feature", "role", "denyStatus"})
 _POOL = re.compile(POOL_PATTERN)
 
 
@@ -139,7 +140,7 @@ def claim_id(request: web.Request, field: str) -> str:
     if len(text.encode(errors="replace")) > MAX_ID_LENGTH or not _ID.fullmatch(unmarked):
         raise invalid(
             field,
-            f"must begin with a letter, digit or _, go on with those or any of {ID_PUNCTUATION} "
+            f"must begin with a letter, digit, _ or -, go on with those or any of {ID_PUNCTUATION} "
             f"and have at most {MAX_ID_LENGTH} bytes",
         )
     return text
@@ -158,8 +159,11 @@ def question(request: web.Request) -> Question:
     query, headers = request.query, request.headers
     if len(query) > 1 and len(set(query)) < len(query):
         raise invalid("query", "a parameter is given twice")
+    if not _PARAMETERS.issuperset(query):  # A misspelt one would otherwise let everyone in.
+        unknown = next(name for name in query if name not in _PARAMETERS)
+        raise invalid(printable(unknown, 60), f"is not a parameter; use {', '.join(sorted(_PARAMETERS))}")
     user, method = query.get("user"), query.get("method")
-    if user is None:
+    if not user:
         users = [value for name in USER_HEADERS for value in headers.getall(name, ()) if value]
         if len(users) > 1 and len(set(map(fold, users))) > 1:
             raise invalid("user", f"the headers {', '.join(USER_HEADERS)} name different users")

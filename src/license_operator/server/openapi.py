@@ -135,7 +135,7 @@ _POOL = _parameter(
 )
 _ID_SCHEMA = _TEXT | {
     "examples": ["id-1"],
-    "pattern": rf"^[\p{{L}}\p{{N}}_][\p{{L}}\p{{M}}\p{{N}}{inputs.ID_PUNCTUATION}]*$",
+    "pattern": r"^[\p{L}\p{N}_-][\p{L}\p{M}\p{N}" + inputs.ID_PUNCTUATION.replace("\\", "\\\\") + "]*$",
 }
 
 

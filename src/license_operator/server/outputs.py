@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from license_operator.cluster.api import Object
 from license_operator.resources.pool import LicensePoolStatus
-from license_operator.rules.access import Access
+from license_operator.rules.access import Access, Stage
 from license_operator.rules.book import Claim, Collection
 from license_operator.rules.claiming import Desk
 from license_operator.rules.seats import Seats
@@ -43,7 +43,7 @@ def entitlement(desk: Desk, status: LicensePoolStatus, now: float) -> Object:
         "daysRemaining": None if ends is None else max(math.ceil((ends - now) / DAY), 0),
         "warnings": [*date_warnings(verdict), *_usage_warnings(usage)],
         "nextTransition": transition and {"state": transition.state, "at": _instant(transition.at)},
-        "timeline": [{"at": _instant(stage.at), **_access(stage.access)} for stage in verdict.forecast()],
+        "timeline": list(map(_stage, verdict.forecast())),
         "time": now,
     }
 
@@ -82,6 +82,18 @@ def _usage_warnings(usage: dict[str, Usage]) -> Iterator[str]:
     for name, one in usage.items():
         if one.near_limit:
             yield f"{one.used} of {one.limit} {name} are in use."
+
+
+def _stage(stage: Stage) -> Object:
+    return {
+        "at": _instant(stage.at),
+        **_access(stage.access),
+        "licenseId": stage.in_force.id if stage.in_force else None,
+        "tier": stage.tier,
+        "limits": dict(stage.limits),
+        "attributes": dict(stage.in_force.attributes) if stage.in_force else {},
+        "expiresAt": _time(stage.expires_at),
+    }
 
 
 def _access(access: Access) -> Object:

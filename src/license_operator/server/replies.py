@@ -28,6 +28,11 @@ class Access(Model):
 
 class Stage(Access):
     at: Time = Field(description="When it begins.")
+    license_id: str | None
+    tier: str | None
+    limits: dict[str, Count] = Field(description="Those that are unlimited are left out.")
+    attributes: dict[str, Any]
+    expires_at: Time | None
 
 
 class Transition(Model):

@@ -20,7 +20,7 @@ def test_an_id_may_be_in_any_script(text):
     assert claim_id(text) == text
 
 
-@pytest.mark.parametrize("text", ["\u0308a", "-a", "a b", "a\n", "a\u202e", "a\udcff", "ü" * 128])
+@pytest.mark.parametrize("text", ["\u0308a", ".a", "a b", "a\n", "a\u202e", "a\udcff", "ü" * 128])
 def test_an_odd_id_is_refused(text):
     with pytest.raises(Problem) as refusal:
         claim_id(text)
