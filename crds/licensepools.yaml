@@ -246,7 +246,7 @@ spec:
                 - name
                 - key
                 type: object
-                description: A Secret with the vendor's signed revocation list. This release does not read it.
+                description: A Secret with the vendor's signed revocation list.
                 nullable: true
             required:
             - product
@@ -407,6 +407,16 @@ spec:
                 - invitesHoldSeats
                 type: object
                 description: How seats are given out now.
+                nullable: true
+              lastCheckIn:
+                format: date-time
+                type: string
+                description: The vendor's last good reply to a check-in.
+                nullable: true
+              checkInDeadline:
+                format: date-time
+                type: string
+                description: When it becomes ReadOnly with no further one.
                 nullable: true
               overLimitSince:
                 format: date-time

@@ -95,6 +95,24 @@ spec:
                 type: object
                 description: The Secret that holds the license.
                 nullable: true
+              ownerKeyRef:
+                properties:
+                  name:
+                    description: Its name, in the operator's namespace.
+                    maxLength: 253
+                    minLength: 1
+                    type: string
+                  key:
+                    description: The key in its data.
+                    maxLength: 253
+                    minLength: 1
+                    type: string
+                    default: ownerKey
+                required:
+                - name
+                type: object
+                description: The Secret with a delegated license's owner key, to sign runtime licenses with.
+                nullable: true
             type: object
             x-kubernetes-validations:
             - message: set exactly one of token and secretRef

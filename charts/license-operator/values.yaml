@@ -28,6 +28,13 @@ settings:
   certificateLifetime: 365d
   # How long one watch lasts. One that goes silent is noticed 10s later.
   watchTimeout: 1m
+  # How often a product's revocationUrl is fetched.
+  revocationInterval: 15m
+  # How long a call to a vendor may take.
+  vendorTimeout: 10s
+
+# PEM CAs to trust in calls to vendors, beside the system's. For a proxy, set HTTPS_PROXY in extraEnv.
+vendorCa: ""
 
 # The pod's own port. Private GKE clusters let the API server reach 443 and 10250 only.
 webhookPort: 10250

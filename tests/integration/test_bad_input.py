@@ -99,7 +99,7 @@ def test_what_a_later_apply_may_mend_is_only_a_warning(scene):
         lambda: scene.license(f"{scene.name}-2"),
         "Verified",
         message=f"The Secret '{scene.name}-2' lacks the key that spec.secretRef.key names. "
-        "It has 'other-key'. Put the license under that key, or correct spec.secretRef.key.",
+        "It has 'other-key'. Put it under that key, or correct spec.secretRef.key.",
     )
 
 

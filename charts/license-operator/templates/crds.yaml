@@ -97,6 +97,24 @@ spec:
                 type: object
                 description: The Secret that holds the license.
                 nullable: true
+              ownerKeyRef:
+                properties:
+                  name:
+                    description: Its name, in the operator's namespace.
+                    maxLength: 253
+                    minLength: 1
+                    type: string
+                  key:
+                    description: The key in its data.
+                    maxLength: 253
+                    minLength: 1
+                    type: string
+                    default: ownerKey
+                required:
+                - name
+                type: object
+                description: The Secret with a delegated license's owner key, to sign runtime licenses with.
+                nullable: true
             type: object
             x-kubernetes-validations:
             - message: set exactly one of token and secretRef
@@ -493,7 +511,7 @@ spec:
                 - name
                 - key
                 type: object
-                description: A Secret with the vendor's signed revocation list. This release does not read it.
+                description: A Secret with the vendor's signed revocation list.
                 nullable: true
             required:
             - product
@@ -654,6 +672,16 @@ spec:
                 - invitesHoldSeats
                 type: object
                 description: How seats are given out now.
+                nullable: true
+              lastCheckIn:
+                format: date-time
+                type: string
+                description: The vendor's last good reply to a check-in.
+                nullable: true
+              checkInDeadline:
+                format: date-time
+                type: string
+                description: When it becomes ReadOnly with no further one.
                 nullable: true
               overLimitSince:
                 format: date-time

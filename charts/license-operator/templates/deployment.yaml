@@ -36,6 +36,9 @@ spec:
             - --bind-address=*
             - --port={{ .Values.webhookPort }}
             - --metrics-port=8080
+            {{- if .Values.vendorCa }}
+            - --vendor-ca=/etc/license-operator/vendor-ca.crt
+            {{- end }}
             {{- range $name, $value := .Values.settings }}
             - {{ printf "--%s=%v" (kebabcase $name) $value | quote }}
             {{- end }}

@@ -7,3 +7,7 @@ metadata:
 data:
   products.yaml: |
     {{- dict "products" (.Values.products | default list) | toYaml | nindent 4 }}
+  {{- with .Values.vendorCa }}
+  vendor-ca.crt: |
+    {{- . | nindent 4 }}
+  {{- end }}

@@ -23,10 +23,10 @@ def register(app: typer.Typer) -> None:
 
 def inspect(file: LicenseFile, output: FormatOption = Format.TEXT) -> None:
     """Show a license's claims without verifying them."""
-    from license_operator.tokens.envelopes import open_license
+    from license_operator.tokens.envelopes import license_text, open_plain
 
     try:
-        envelope = open_license(files.read(file, "the license"))
+        envelope = open_plain(license_text(files.read(file, "the license")))
     except Malformed as malformed:
         refusal = malformed.refusal
         if output is Format.TEXT:

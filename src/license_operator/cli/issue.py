@@ -241,8 +241,8 @@ def _sign(
 def _check(token: str, product: "Product | None") -> None:
     """A license that would be refused is better found here than by the customer."""
     from license_operator.rules.grants import verify_license
-    from license_operator.tokens.envelopes import check_form
     from license_operator.tokens.refusal import Refusal
+    from license_operator.tokens.verification import check_form
 
     verdict = check_form(token) if product is None else verify_license(token, product, None)
     if isinstance(verdict, Refusal):

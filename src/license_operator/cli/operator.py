@@ -57,6 +57,14 @@ def operator(
     watch_timeout: Annotated[
         str, typer.Option(help="How long one watch lasts before it is opened again.")
     ] = "1m",
+    revocation_interval: Annotated[
+        str, typer.Option(help="How often a product's revocationUrl is fetched.")
+    ] = "15m",
+    vendor_timeout: Annotated[str, typer.Option(help="How long a call to a vendor may take.")] = "10s",
+    vendor_ca: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="CAs to trust in calls to vendors, beside the system's."),
+    ] = None,
     verbose: Annotated[bool, typer.Option("--verbose", help="Also log each waiting pod.")] = False,
 ) -> None:
     """Run the operator, in a pod or against a kubeconfig."""
@@ -86,6 +94,9 @@ def operator(
         clock_interval=_seconds("--clock-interval", clock_interval, least=1),
         certificate_lifetime=_seconds("--certificate-lifetime", certificate_lifetime, least=10),
         watch_timeout=_seconds("--watch-timeout", watch_timeout, least=1),
+        revocation_interval=_seconds("--revocation-interval", revocation_interval, least=1),
+        vendor_timeout=_seconds("--vendor-timeout", vendor_timeout, least=1),
+        vendor_ca=vendor_ca,
     )
     _set_up_logging(verbose)
     try:

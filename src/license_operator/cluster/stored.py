@@ -1,10 +1,11 @@
 """The formats of what the operator stores in its namespace. Each has a version, and must stay readable."""
 
 import base64
+import hashlib
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Literal, Self, TypeVar
 
 from pydantic import ValidationError
@@ -12,10 +13,11 @@ from pydantic import ValidationError
 from license_operator import names
 from license_operator.cluster.api import Object
 from license_operator.resources.common import Model
-from license_operator.rules.memory import History, LicenseKey, Places, PoolMemory, Retirement
+from license_operator.rules.memory import CheckIn, History, LicenseKey, Places, PoolMemory, Retirement
 from license_operator.rules.nodes import Node
 from license_operator.rules.objects import Pod, Ref, labels_of
 from license_operator.rules.offers import LastGood
+from license_operator.tokens.revocations import RevocationList
 
 DOCUMENT_KEY = "record.json"
 
@@ -24,6 +26,7 @@ HISTORY = f"{names.APP}-history"
 PRODUCTS = f"{names.APP}-last-good-products"
 POOL_PREFIX = f"{names.APP}-pool-"
 REQUEST_PREFIX = f"{names.APP}-request-"
+VENDOR_PREFIX = f"{names.APP}-vendor-"
 TOKEN_PREFIX = f"{names.APP}-token-"
 
 
@@ -62,9 +65,18 @@ class _OverLimit(Model):
     since: dict[str, float]
 
 
+class _CheckIn(Model):
+    product: str
+    id: str
+    since: float
+    last_reply: float | None = None
+    failed_at: float | None = None
+
+
 class HistoryDocument(Document):
     retired: tuple[_Retired, ...] = ()
     over_limit: tuple[_OverLimit, ...] = ()
+    check_ins: tuple[_CheckIn, ...] | None = None
 
     @classmethod
     def of(cls, history: History) -> Self:
@@ -77,13 +89,52 @@ class HistoryDocument(Document):
                 _OverLimit(product=key.product, id=key.id, since=dict(sorted(since.items())))
                 for key, since in sorted(history.over_limit.items())
             ),
+            check_ins=tuple(
+                _CheckIn(**key._asdict(), **asdict(one)) for key, one in sorted(history.check_ins.items())
+            )
+            or None,
         )
 
     def history(self) -> History:
         return History(
             {LicenseKey(one.product, one.id): Retirement(one.by, one.at) for one in self.retired},
             {LicenseKey(one.product, one.id): one.since for one in self.over_limit},
+            {
+                LicenseKey(one.product, one.id): CheckIn(one.since, one.last_reply, one.failed_at)
+                for one in self.check_ins or ()
+            },
         )
+
+
+class VendorDocument(Document):
+    """What one product's vendor has said. Nothing is ever taken out of it."""
+
+    product: str
+    revoked: tuple[str, ...] = ()
+    list_issued_at: float | None = None
+    list_expires_at: float | None = None
+    replies: tuple[str, ...] = ()
+    """The signed check-in replies that changed its keys, oldest first."""
+
+    def is_newer_than(self, found: RevocationList) -> bool:
+        if found.issued_at is not None and self.list_issued_at is not None:
+            return self.list_issued_at > found.issued_at
+        return (self.list_expires_at or 0) > found.expires_at
+
+    def with_revoked(self, ids: Iterable[str]) -> Self:
+        return self.model_copy(update={"revoked": tuple(sorted({*self.revoked, *ids}))})
+
+    def with_list(self, found: RevocationList) -> Self:
+        dates = {"list_issued_at": found.issued_at, "list_expires_at": found.expires_at}
+        return self.with_revoked(found.revoked).model_copy(update=dates)
+
+    def with_reply(self, reply: str) -> Self:
+        return self.model_copy(update={"replies": (*self.replies, reply)})
+
+
+def vendor_name(product: str) -> str:
+    """A product's name is free text, and an object's is not."""
+    return VENDOR_PREFIX + hashlib.sha256(product.encode()).hexdigest()[:16]
 
 
 class PoolDocument(Document):

@@ -21,6 +21,8 @@ class Topic(Enum):
     """The claims or the roster of the pool with this name."""
     ROSTERS = auto()
     CA_COPIES = auto()
+    HISTORY = auto()
+    """A writer has changed it, so it has to be saved."""
     RECORD = auto()
     BINDING = auto()
     CERTIFICATES = auto()

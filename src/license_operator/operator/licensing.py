@@ -14,11 +14,14 @@ from license_operator.operator.inbox import Inbox, Topic
 from license_operator.operator.products_file import ProductsFile
 from license_operator.operator.records import Records
 from license_operator.operator.settings import Settings
+from license_operator.resources.common import KeyRef
 from license_operator.resources.license import License, LicenseSpec
 from license_operator.resources.pool import LicensePool
 from license_operator.rules.grants import Grant
 from license_operator.rules.judge import judge
 from license_operator.rules.offers import LastGood, Source, Verifier
+from license_operator.rules.products import Product
+from license_operator.rules.rotation import after_replies
 from license_operator.rules.snapshot import Offer, Pool, Snapshot
 from license_operator.rules.verdicts import Verdict
 from license_operator.tokens.refusal import Reason, Refusal
@@ -27,7 +30,9 @@ from license_operator.tokens.refusal import Reason, Refusal
 class Licensing:
     def __init__(self, api: Api, settings: Settings, clock: Clock, records: Records, inbox: Inbox) -> None:
         self._namespace, self._clock, self._records, self._inbox = settings.namespace, clock, records, inbox
-        self.products = ProductsFile(settings.products, self._invalidate)
+        self.products = ProductsFile(settings.products, self._trust_changed)
+        records.on_vendor = self._trust_changed
+        self._trusted: Mapping[str, Product] | None = None
         records.on_products = self.products.fall_back_on
         self.licenses = Mirror(
             api, LICENSE.path(), lambda one: read_resource(License, one), self._license_changed
@@ -40,6 +45,23 @@ class Licensing:
         self._inputs: _Inputs | None = None
         self._verdict: Verdict | None = None
         self._judged = (0, 0.0)
+
+    @property
+    def trusted(self) -> Mapping[str, Product]:
+        """The products, with the keys that check-ins have added and revoked."""
+        if self._trusted is None:
+            vendors = self._records.vendors
+            self._trusted = {
+                name: after_replies(product, vendors[name].replies if name in vendors else ())
+                for name, product in self.products.products.items()
+            }
+        return self._trusted
+
+    def owner_key(self, license_name: str) -> bytes | Refusal | None:
+        """None where the License names none."""
+        seen = self.licenses.get(license_name)
+        ref = seen.resource.spec.owner_key_ref if seen else None
+        return self._read_secret(ref, "ownerKeyRef") if ref else None
 
     async def refresh(self, max_age: float = 0.0) -> None:
         """Make sure that no renewal is hidden behind a watch that lags or has gone silent."""
@@ -54,11 +76,12 @@ class Licensing:
             return self._verdict
         inputs = self._gather()
         snapshot = Snapshot(
-            products=self.products.products,
+            products=self.trusted,
             pools=inputs.pools,
             offers=inputs.offers,
             last_good=inputs.last_good,
             history=records.history,
+            revoked={name: frozenset(vendor.revoked) for name, vendor in records.vendors.items()},
             memories={name: memory for name, memory in records.memories.items() if self.remembers(name)},
         )
         self._verdict, self._judged = judge(snapshot, now), (records.revision, now)
@@ -74,7 +97,7 @@ class Licensing:
         token = self._token(spec)
         if isinstance(token, Refusal):
             return token
-        verifier = Verifier(self.products.products, self.installation_id)
+        verifier = Verifier(self.trusted, self.installation_id)
         return verifier.verify(token, spec.pool, self._gather().pools)
 
     def tokens_to_keep(self) -> Mapping[str, LastGood]:
@@ -83,7 +106,7 @@ class Licensing:
         tokens = {fingerprint: kept for fingerprint, kept in inputs.stored.items() if fingerprint in keep}
         for source, offer in zip(inputs.sources, inputs.offers, strict=True):
             if self.verdict().licenses[source.name].grant and isinstance(source.token, bytes):
-                entry = self.products.products[inputs.pools[source.pool].product].entry
+                entry = self.trusted[inputs.pools[source.pool].product].entry
                 tokens[offer.fingerprint] = LastGood(
                     license=source.name, pool=source.pool, token=source.token, entry=entry
                 )
@@ -91,8 +114,8 @@ class Licensing:
 
     def _gather(self) -> "_Inputs":
         if self._inputs is None:
-            if self._verifier.products is not self.products.products:
-                self._verifier = Verifier(self.products.products, self.installation_id)
+            if self._verifier.products is not self.trusted:
+                self._verifier = Verifier(self.trusted, self.installation_id)
             verifier = self._verifier
             verifier.forget_unused()
             pools = {seen.name: seen.resource.spec.pool(seen.name, seen.created) for seen in self.pools}
@@ -114,21 +137,28 @@ class Licensing:
     def _token(self, spec: LicenseSpec) -> bytes | Refusal:
         if (ref := spec.secret_ref) is None:
             return (spec.token or "").encode(errors="replace")
+        return self._read_secret(ref, "secretRef")
+
+    def _read_secret(self, ref: KeyRef, field: str) -> bytes | Refusal:
         secret = self.secrets.get(ref.name, self._namespace)
         if secret is None:
             return Refusal(
                 Reason.SECRET_NOT_FOUND,
-                f"The Secret that spec.secretRef names is not in the namespace {self._namespace!r}. "
+                f"The Secret that spec.{field} names is not in the namespace {self._namespace!r}. "
                 "Create it there: the operator reads no other namespace.",
             )
         if ref.key not in secret.data:
             keys = ", ".join(map(repr, sorted(secret.data)[:5])) or "no keys"
             return Refusal(
                 Reason.SECRET_NOT_FOUND,
-                f"The Secret {secret.name!r} lacks the key that spec.secretRef.key names. "
-                f"It has {keys}. Put the license under that key, or correct spec.secretRef.key.",
+                f"The Secret {secret.name!r} lacks the key that spec.{field}.key names. "
+                f"It has {keys}. Put it under that key, or correct spec.{field}.key.",
             )
         return secret.data[ref.key]
+
+    def _trust_changed(self) -> None:
+        self._trusted = None
+        self._invalidate()
 
     def _invalidate(self) -> None:
         self._inputs = self._verdict = None

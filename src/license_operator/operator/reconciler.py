@@ -12,13 +12,16 @@ from license_operator.cluster.api import Api
 from license_operator.operator.inbox import Topic
 from license_operator.operator.installation import BINDING_LAG
 from license_operator.operator.store import Store
+from license_operator.operator.vendor_calls import VendorCalls
 from license_operator.operator.writers.answers import AnswerWriter
 from license_operator.operator.writers.ca_copies import CaCopyWriter
 from license_operator.operator.writers.certificates import CertificateWriter
+from license_operator.operator.writers.check_ins import CheckInWriter
 from license_operator.operator.writers.events import Events
 from license_operator.operator.writers.nodes import NodeWriter
 from license_operator.operator.writers.pods import PodWriter
 from license_operator.operator.writers.queue import Queue
+from license_operator.operator.writers.revocations import RevocationWriter
 from license_operator.operator.writers.rosters import RosterWriter
 from license_operator.operator.writers.selectors import SelectorWriter
 from license_operator.operator.writers.state import StateWriter
@@ -26,6 +29,7 @@ from license_operator.operator.writers.status import StatusWriter
 from license_operator.operator.writers.term import Term
 from license_operator.operator.writers.tokens import TokenWriter
 from license_operator.operator.writers.workloads import WorkloadWriter
+from license_operator.resources.conditions import Finding
 from license_operator.rules.book import Book
 from license_operator.rules.enforcement import Enforcement, Plan
 from license_operator.rules.memory import Places
@@ -51,7 +55,9 @@ class Reconciler:
         self._term = term = Term(api, store, self._events, self.settle)
         self._state, self._tokens = StateWriter(term), TokenWriter(term)
         self._certificates, self._selectors = CertificateWriter(term), SelectorWriter(term)
-        self._status = StatusWriter(term, self._saved)
+        calls = VendorCalls(store.settings.vendor_timeout, store.settings.vendor_ca)
+        self._revocations, self._check_ins = RevocationWriter(term, calls), CheckInWriter(term, calls)
+        self._status = StatusWriter(term, self._saved, self._vendor_findings)
         self._workloads = WorkloadWriter(term, self._saved)
         self._pods = PodWriter(term, self._state.records.attempted)
         self._nodes = NodeWriter(term, self._state.records.attempted)
@@ -87,7 +93,7 @@ class Reconciler:
         """Let the writes under way land, so that the next leader sees them, and start no others."""
         for queue in self._term.queues:
             queue.close()
-        for queue in self._term.queues:
+        for queue in self._term.awaited:
             await queue.attempted()
 
     async def send_events(self) -> None:
@@ -101,6 +107,9 @@ class Reconciler:
             if verdict is self._verdict and not store.inbox.wake.is_set() and now < self._deadline:
                 return
             posted = store.inbox.take()
+            if Topic.HISTORY in posted:
+                self._state.time_has_mattered()
+                self._state.records.add(stored.HISTORY)
             due = {pool for pool, deadline in self._deadlines.items() if deadline <= now}
             pools = posted[Topic.POOL] | posted[Topic.CLAIMS] | due
             for pool in posted[Topic.CLAIMS] | due:
@@ -127,6 +136,9 @@ class Reconciler:
         await self._selectors.queue.attempted()
         await self._tokens.saving.attempted()
         await self._rosters.queue.attempted()
+
+    def _vendor_findings(self, verdict: PoolVerdict) -> list[Finding]:
+        return list(filter(None, (self._revocations.finding(verdict.pool), self._check_ins.finding(verdict))))
 
     def _time_to_sleep(self) -> float:
         if self._store.licensing.verdict() is not self._verdict:
@@ -166,6 +178,8 @@ class Reconciler:
         self._selectors.queue.add(None)
         self._state.records.add(stored.PRODUCTS)
         self._tokens.review()
+        self._revocations.review()
+        self._check_ins.review()
         for pinning in self._store.seating.pinnings:
             if before is None or pinning.resource.spec.pool in changed:
                 self._status.pinnings.add(pinning.name)

@@ -30,9 +30,12 @@ class Records:
         self.places: dict[str, Places] = {}
         self.pool_uids: dict[str, str] = {}
         """Which pool each memory is of: a new pool under an old name starts afresh."""
+        self.vendors: dict[str, stored.VendorDocument] = {}
+        """By product. The leader too reads these from the ConfigMaps."""
         self.revision = 0
         """Changes whenever an input of the state machine does."""
         self.on_products: Callable[[str], None] | None = None
+        self.on_vendor: Callable[[], None] | None = None
         self.on_ledger: Callable[[str, Record | None], None] | None = None
         self.on_request: Callable[[str, stored.RequestDocument | None], None] | None = None
 
@@ -50,6 +53,12 @@ class Records:
         if name.startswith(HEAD_PREFIX):
             if self.on_ledger:
                 self.on_ledger(name, new)
+            return
+        if name.startswith(stored.VENDOR_PREFIX):
+            # If it is deleted or damaged, what was known stays for as long as this process does.
+            if (vendor := _parse(new, stored.VendorDocument)) and self.on_vendor:
+                self.vendors[vendor.product] = vendor
+                self.on_vendor()
             return
         if name.startswith(INDEX_PREFIX):
             self._inbox.post(Topic.ROSTERS)

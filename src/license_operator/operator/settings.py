@@ -23,3 +23,6 @@ class Settings:
     clock_interval: float
     certificate_lifetime: float
     watch_timeout: float
+    revocation_interval: float
+    vendor_timeout: float
+    vendor_ca: Path | None

@@ -10,6 +10,10 @@ class SecretRef(KeyRef):
     key: str = Field(default="license", min_length=1, max_length=253, description="The key in its data.")
 
 
+class OwnerKeyRef(KeyRef):
+    key: str = Field(default="ownerKey", min_length=1, max_length=253, description="The key in its data.")
+
+
 class LicenseSpec(Model):
     model_config = ConfigDict(
         json_schema_extra=rules(
@@ -24,6 +28,10 @@ class LicenseSpec(Model):
         description="The license itself. Everyone who can read Licenses can read it.",
     )
     secret_ref: SecretRef | None = Field(default=None, description="The Secret that holds the license.")
+    owner_key_ref: OwnerKeyRef | None = Field(
+        default=None,
+        description="The Secret with a delegated license's owner key, to sign runtime licenses with.",
+    )
 
 
 class LicenseTransition(Model):

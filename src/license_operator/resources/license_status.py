@@ -61,7 +61,7 @@ def _findings(verdict: LicenseVerdict) -> Iterator[Finding]:
         yield Finding("Verified", False, refusal.reason, refusal.message)
         return
     assert verdict.grant is not None
-    run_out = verdict.state in (LicenseState.READ_ONLY, LicenseState.EXPIRED)
+    run_out = verdict.state in (LicenseState.READ_ONLY, LicenseState.EXPIRED, LicenseState.REVOKED)
     alarming = not verdict.replaced and (
         run_out or verdict.state in (LicenseState.WARNING, LicenseState.GRACE)
     )
@@ -80,6 +80,10 @@ def _describe(verdict: LicenseVerdict) -> str:
     assert verdict.grant is not None
     signed = verdict.grant.entitlement
     subject, expiry = f"The license {signed.id!r}", format_time(signed.expires_at)
+    if verdict.state is LicenseState.REVOKED or verdict.silent:
+        fate = "is overdue for a check-in" if verdict.silent else "has been revoked by the vendor"
+        remedy = "See the pool's CheckedIn condition." if verdict.silent else "Apply a new license."
+        return f"{subject} {fate}. {'Its pool does not depend on it.' if verdict.replaced else remedy}"
     if verdict.replaced:
         return f"{subject} expired at {expiry}. Its pool does not depend on it."
     match verdict.state:

@@ -92,7 +92,7 @@ class LicensePoolSpec(Model):
     )
     revocation_list_ref: KeyRef | None = Field(
         default=None,
-        description="A Secret with the vendor's signed revocation list. This release does not read it.",
+        description="A Secret with the vendor's signed revocation list.",
     )
 
     def pool(self, name: str, created: float) -> Pool:
@@ -145,6 +145,12 @@ class LicensePoolStatus(Status):
     usage: dict[str, LimitUsage] | None = Field(default=None, description="Usage by limit.")
     usage_summary: str | None = Field(default=None, description="The usage on one line.")
     seat_terms: SeatTermsStatus | None = Field(default=None, description="How seats are given out now.")
+    last_check_in: Time | None = Field(
+        default=None, description="The vendor's last good reply to a check-in."
+    )
+    check_in_deadline: Time | None = Field(
+        default=None, description="When it becomes ReadOnly with no further one."
+    )
     over_limit_since: Time | None = Field(
         default=None, description="When it went over a limit of the vendor's."
     )

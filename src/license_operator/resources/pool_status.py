@@ -1,6 +1,6 @@
 """A LicensePool's status and Events, from its verdict and what enforcement sees."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 
 from license_operator import names
@@ -31,6 +31,8 @@ class Observed:
     ledger_fault: str | None = None
     clock_fault: tuple[str, str] | None = None
     """Its reason and its message."""
+    vendor: Sequence[Finding] = ()
+    """Of revocation lists and check-ins, where they are configured."""
 
 
 def pool_status(
@@ -63,6 +65,10 @@ def pool_status(
                 if name == "replicas" or usage.limit is not None
             }
         ),
+        last_check_in=format_time(last)
+        if (last := verdict.silence and verdict.silence.record.last_reply)
+        else None,
+        check_in_deadline=format_time(verdict.silence.read_only_at) if verdict.silence else None,
         seat_terms=None if seats == SeatTerms() else SeatTermsStatus(**asdict(seats)),
         over_limit_since=format_time(min(verdict.over_limit.values())) if verdict.over_limit else None,
     )
@@ -88,6 +94,7 @@ def _findings(verdict: PoolVerdict, observed: Observed) -> Iterator[Finding]:
     else:
         yield _within_limits(verdict, observed.usage)
     yield _enforced(verdict, observed)
+    yield from observed.vendor
     if observed.products_error:
         message = (
             f"The last good products file stays in force. {refused}" if observed.has_products else refused

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from license_operator.rules.grants import Grant
 from license_operator.rules.lifecycle import EARLY_START, Timeline, timeline
+from license_operator.rules.sanctions import Silence
 from license_operator.rules.states import LicenseState, PoolState
 
 _POOL_STATE = {
@@ -15,8 +16,15 @@ _POOL_STATE = {
     LicenseState.GRACE: PoolState.GRACE,
     LicenseState.READ_ONLY: PoolState.READ_ONLY,
     LicenseState.EXPIRED: PoolState.SUSPENDED,
+    LicenseState.REVOKED: PoolState.REVOKED,
 }
-_WORST_FIRST = (PoolState.SUSPENDED, PoolState.READ_ONLY, PoolState.GRACE, PoolState.VALID)
+_RANKS = {
+    PoolState.REVOKED: 0,
+    PoolState.SUSPENDED: 0,
+    PoolState.READ_ONLY: 1,
+    PoolState.GRACE: 2,
+    PoolState.VALID: 3,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +36,28 @@ class Candidate:
     feature_aliases: Mapping[str, str] = field(default_factory=dict)
     until: float = math.inf
     """When it stops counting, because another one supersedes or replaces it."""
+    revoked: bool = False
+    silence: Silence | None = None
+
+    @property
+    def sanction(self) -> LicenseState | None:
+        """The best state that it can be in, whatever its dates."""
+        if self.revoked:
+            return LicenseState.REVOKED
+        return self.silence.state if self.silence else None
+
+    def state_at(self, at: float) -> LicenseState:
+        dated, sanction = self.timeline.state_at(at), self.sanction
+        if sanction is None or (dated in (LicenseState.PENDING, LicenseState.EXPIRED) and not self.revoked):
+            return dated
+        return sanction
+
+    @property
+    def stops_at(self) -> float:
+        if self.revoked:
+            return 0.0
+        silent = self.silence.stops_at if self.silence and self.silence.state else math.inf
+        return min(self.timeline.read_only_ends, silent)
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -39,11 +69,11 @@ class Candidate:
         return (self.timeline.starts if issued is None else issued, self.grant.entitlement.id)
 
     def started(self, at: float) -> bool:
-        return self.timeline.starts <= at < self.until
+        return (self.revoked or self.timeline.starts <= at) and at < self.until
 
     def pending(self, at: float) -> bool:
         """Its start is ahead, and it will be in date then."""
-        return at < self.timeline.starts < min(self.timeline.expires, self.until)
+        return not self.revoked and at < self.timeline.starts < min(self.timeline.expires, self.until)
 
     def usable(self, at: float) -> bool:
         """It has started, or may be used early."""
@@ -51,7 +81,7 @@ class Candidate:
 
     def rank(self, at: float) -> int:
         """Of a started license: the better its state, the higher."""
-        return _WORST_FIRST.index(_POOL_STATE[self.timeline.state_at(at)])
+        return _RANKS[_POOL_STATE[self.state_at(at)]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,28 +103,35 @@ class Coverage:
     def phase_at(self, at: float) -> Phase:
         started = [one for one in self._licenses if one.started(at)]
         best = max(started, key=lambda one: (one.rank(at), one.recency), default=None)
-        if best is None or at >= best.timeline.expires:
-            early = [one for one in self._licenses if one.pending(at) and one.usable(at)]
+        if best is None or best.sanction or at >= best.timeline.expires:
+            early = [one for one in self._licenses if one.pending(at) and one.usable(at) and not one.sanction]
             best = max(early, key=lambda one: one.recency, default=best)
         if best is None:
             return Phase(PoolState.UNLICENSED)
-        if at >= best.timeline.expires:
-            return Phase(_POOL_STATE[best.timeline.state_at(at)], best, best.timeline.expires)
+        if best.sanction or at >= best.timeline.expires:
+            return Phase(_POOL_STATE[best.state_at(at)], best, best.timeline.expires)
         ends = self._unbroken_until(at)
         warns = at >= ends - best.grant.policy.warning
         return Phase(PoolState.WARNING if warns else PoolState.VALID, best, ends)
 
     def add_ons_at(self, at: float) -> list[Candidate]:
         """Oldest first, and each id once."""
-        live = [one for one in self._add_ons if one.started(at) and at < one.timeline.grace_ends]
+        live = [
+            one
+            for one in self._add_ons
+            if one.started(at) and at < min(one.timeline.grace_ends, one.stops_at)
+        ]
         by_id = {one.grant.entitlement.id: one for one in sorted(live, key=lambda one: one.recency)}
         return list(by_id.values())
 
     def stops_at(self, at: float) -> float:
         """When the licenses that have started would stop the workloads, if no other came."""
-        return max(
-            (one.timeline.read_only_ends for one in self._licenses if one.usable(at)), default=math.inf
-        )
+        return max((one.stops_at for one in self._licenses if one.usable(at)), default=math.inf)
+
+    def live_at(self, at: float) -> tuple[Grant, ...]:
+        """Those that count, or will, or would after a good check-in."""
+        candidates = (one for one in self._licenses + self._add_ons if not one.revoked)
+        return tuple(one.grant for one in candidates if at < min(one.until, one.timeline.read_only_ends))
 
     def next_start(self, at: float) -> float | None:
         return next((one.timeline.starts for one in self._licenses if one.pending(at)), None)
@@ -114,6 +151,6 @@ class Coverage:
     def _unbroken_until(self, at: float) -> float:
         ends = at
         for one in self._licenses:
-            if one.usable(ends):
+            if one.usable(ends) and not one.sanction:
                 ends = max(ends, min(one.timeline.expires, one.until))
         return ends

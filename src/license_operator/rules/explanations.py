@@ -41,6 +41,15 @@ def explain_licensed(moment: Moment, now: float) -> Explanation:
     in_force, ends = moment.phase.in_force, moment.phase.ends
     assert in_force is not None and ends is not None
     subject, line = f"License {in_force.license!r}", in_force.timeline
+    if in_force.revoked:
+        return Explanation("Revoked", f"{subject} has been revoked by the vendor.", "Apply a new license.")
+    if (silence := in_force.silence) and in_force.state_at(now) is not line.state_at(now):
+        running = f" Workloads run unchanged {_until(silence.stops_at)}." if not moment.state.blocked else ""
+        return Explanation(
+            "CheckInOverdue",
+            f"{subject} has had no good check-in since {format_time(silence.record.since)}.{running}",
+            "Let the operator reach the product's checkInUrl: one good reply restores everything.",
+        )
     expired = f"{subject} expired at {format_time(ends)}."
     match moment.state:
         case PoolState.VALID:

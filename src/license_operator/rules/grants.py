@@ -1,9 +1,10 @@
 """A grant: an authentic license together with the policy that applies to it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from license_operator.rules.policy import Policy
 from license_operator.rules.products import Product
+from license_operator.tokens.chains.links import Chain
 from license_operator.tokens.entitlement import Entitlement
 from license_operator.tokens.envelopes import REISSUE
 from license_operator.tokens.refusal import Malformed, Refusal, Refused
@@ -17,6 +18,12 @@ class Grant:
     """Every layer applied: the product, the license's type, and what the license itself says."""
     key_id: str
     key_fingerprint: str
+    chain: Chain | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def ids(self) -> list[str]:
+        """Its own, after those of the links above it. Revoking any of them revokes it."""
+        return self.chain.ids if self.chain else [self.entitlement.id]
 
 
 def verify_license(token: bytes | str, product: Product, installation_id: str | None) -> Grant | Refusal:
@@ -29,7 +36,7 @@ def verify_license(token: bytes | str, product: Product, installation_id: str | 
         policy = _policy_for(verified.entitlement, product)
     except Refused as refused:
         return refused.refusal
-    return Grant(verified.entitlement, policy, verified.key.id, verified.key.fingerprint)
+    return Grant(verified.entitlement, policy, verified.key.id, verified.key.fingerprint, verified.chain)
 
 
 def _policy_for(entitlement: Entitlement, product: Product) -> Policy:

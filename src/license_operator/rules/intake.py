@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from license_operator.rules.coverage import Candidate
 from license_operator.rules.grants import Grant
 from license_operator.rules.memory import LicenseKey, PoolMemory, Retirement
+from license_operator.rules.sanctions import is_revoked, silence_of
+from license_operator.rules.siblings import oversubscribed
 from license_operator.rules.snapshot import Offer, Snapshot
 from license_operator.tokens.refusal import Reason, Refusal
 
@@ -60,6 +62,7 @@ class _Intake:
         self.holders: dict[LicenseKey, str] = {}
         self.customers: dict[str, str] = {}
         self.retirements = dict(snapshot.history.retired)
+        self.too_many: Mapping[LicenseKey, Refusal] = {}
 
     def run(self) -> Intake:
         # 1. Last good tokens, the oldest resource's first.
@@ -101,6 +104,7 @@ class _Intake:
         while True:
             self.accepted, self.refused, self.holders, self.customers = {}, {}, {}, {}
             self.retirements = dict(self.snapshot.history.retired)
+            self.too_many = self._oversubscribed([one for one in kept if one.offer.fingerprint in needed])
             counting = []
             for entry in kept:
                 goes_on = entry.offer.fingerprint in needed
@@ -118,6 +122,20 @@ class _Intake:
                 return [going for entry in counting if (going := self._stand_in(entry))]
             needed |= wanted
 
+    def _oversubscribed(self, going_on: list[_Entry]) -> Mapping[LicenseKey, Refusal]:
+        delegated = (
+            offer
+            for offer in self.snapshot.offers
+            if isinstance(offer.outcome, Grant) and offer.outcome.chain
+        )
+        entries = map(self._bounded, (*filter(None, map(self._entry, delegated)), *going_on))
+        return oversubscribed(
+            (entry.key, entry.candidate.grant)
+            for entry in entries
+            if not entry.candidate.revoked
+            and self.now < min(entry.candidate.timeline.expires, entry.candidate.until)
+        )
+
     def _seniority(self, offer: Offer) -> tuple[float, str, str]:
         resource = self.offers.get(offer.license)
         return resource.created if resource else math.inf, offer.license, offer.fingerprint
@@ -127,7 +145,11 @@ class _Intake:
             return None
         key = LicenseKey(self.snapshot.pools[offer.pool].product, offer.outcome.entitlement.id)
         candidate = Candidate(
-            license=offer.license, grant=offer.outcome, feature_aliases=offer.feature_aliases
+            license=offer.license,
+            grant=offer.outcome,
+            feature_aliases=offer.feature_aliases,
+            revoked=is_revoked(self.snapshot, key.product, offer.outcome),
+            silence=silence_of(self.snapshot, key, offer.outcome),
         )
         return _Entry(offer, key, candidate)
 
@@ -143,14 +165,14 @@ class _Intake:
         return current.key != kept.key and current.role != kept.role
 
     def _may_count(self, kept: _Entry) -> bool:
-        return not self._wrong_customer(kept) and not self._taken(kept)
+        return not self._wrong_customer(kept) and not self._taken(kept) and kept.key not in self.too_many
 
     def _consider(self, offer: Offer) -> None:
         entry = self._entry(offer)
         if entry is None:
             assert isinstance(offer.outcome, Refusal)
             self.refused[offer.license] = offer.outcome
-        elif refusal := self._wrong_customer(entry) or self._taken(entry):
+        elif refusal := self._wrong_customer(entry) or self._taken(entry) or self.too_many.get(entry.key):
             self.refused[offer.license] = refusal
         else:
             self.accepted[offer.license] = entry
@@ -188,7 +210,7 @@ class _Intake:
         for entry in sorted(entries, key=lambda entry: entry.candidate.recency, reverse=True):
             earlier = entry.candidate.grant.entitlement.supersedes
             # Licenses that name each other in a ring must not leave the pool with none.
-            if earlier is None or earlier in self._lineage(entry.key):
+            if earlier is None or entry.candidate.revoked or earlier in self._lineage(entry.key):
                 continue
             key, at = LicenseKey(entry.key.product, earlier), max(entry.starts, 0.0)
             if key not in self.retirements or at < self.retirements[key].at:

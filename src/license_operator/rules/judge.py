@@ -53,7 +53,7 @@ def judge(snapshot: Snapshot, now: float) -> Verdict:
     return Verdict(
         licenses=licenses,
         pools=pools,
-        history=History(intake.retirements, over).until(now),
+        history=History(intake.retirements, over, snapshot.history.check_ins).until(now),
         memories=memories,
         keep=intake.keep,
         deadline=min((instant for instant in deadlines if instant > now), default=math.inf),
@@ -134,6 +134,8 @@ def _pool(
         features=terms.features,
         feature_aliases=_aliases(standing, in_force),
         roles=terms.roles,
+        silence=moment.phase.in_force.silence if moment.phase.in_force else None,
+        live=standing.coverage.live_at(now),
         granted=terms.limits,
         forecast=cache(partial(forecast, standing, now)),
         expires_at=moment.phase.ends if in_force else None,
@@ -170,14 +172,20 @@ def _token(candidate: Candidate, pool: PoolVerdict | None, intake: Intake, now: 
         return LicenseVerdict(state=LicenseState.SUPERSEDED, grant=grant, superseded_by=by)
     in_force = pool is not None and pool.grant is grant
     at = max(now, line.starts) if in_force else now  # One in force before its start is being used early.
-    state, transition = line.state_at(at), line.next_transition(at)
+    state, transition = candidate.state_at(at), line.next_transition(at)
+    if state is not line.state_at(at):
+        transition = None
     if candidate.until < math.inf and (transition is None or candidate.until <= transition.at):
         transition = Transition(LicenseState.SUPERSEDED, candidate.until)
-    run_out = state in (LicenseState.READ_ONLY, LicenseState.EXPIRED)
+    run_out = state in (LicenseState.READ_ONLY, LicenseState.EXPIRED, LicenseState.REVOKED)
     add_on = grant.entitlement.add_on
     covered = pool is not None and pool.state.ready and (pool.grant is not None or add_on)
     # An add-on in its grace still counts, whatever the pool runs on.
     renewed = state is LicenseState.GRACE and not add_on and pool is not None and pool.state in _IN_DATE
     return LicenseVerdict(
-        state=state, grant=grant, next_transition=transition, replaced=renewed or (run_out and covered)
+        state=state,
+        grant=grant,
+        next_transition=transition,
+        silent=state is not line.state_at(at) and not candidate.revoked,
+        replaced=renewed or (run_out and covered),
     )

@@ -22,12 +22,22 @@ class Retirement:
 
 
 @dataclass(frozen=True, slots=True)
+class CheckIn:
+    since: float
+    """Silence counts from here: the first import, or the last good reply."""
+    last_reply: float | None = None
+    failed_at: float | None = None
+    """When attempts were seen to fail past a deadline."""
+
+
+@dataclass(frozen=True, slots=True)
 class History:
     """Facts about licenses. They outlive the resources."""
 
     retired: Mapping[LicenseKey, Retirement] = field(default_factory=dict)
     over_limit: Mapping[LicenseKey, Mapping[str, float]] = field(default_factory=dict)
     """Since when each limit has been exceeded."""
+    check_ins: Mapping[LicenseKey, CheckIn] = field(default_factory=dict)
 
     def until(self, now: float) -> "History":
         """Without what is dated after `now`. Time only runs backwards when the clock is reset."""
@@ -36,7 +46,10 @@ class History:
             for key, limits in self.over_limit.items()
             if (past := {name: since for name, since in limits.items() if since <= now})
         }
-        return History({key: fact for key, fact in self.retired.items() if fact.at <= now}, over)
+        check_ins = {
+            key: one for key, one in self.check_ins.items() if max(one.since, one.failed_at or 0) <= now
+        }
+        return History({key: fact for key, fact in self.retired.items() if fact.at <= now}, over, check_ins)
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,8 +8,8 @@ from typing import Any
 from license_operator.rules.grants import Grant, verify_license
 from license_operator.rules.products import Product, ProductsError, parse_product
 from license_operator.rules.snapshot import Offer, Pool
-from license_operator.tokens.envelopes import check_form
 from license_operator.tokens.refusal import Reason, Refusal
+from license_operator.tokens.verification import check_form
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

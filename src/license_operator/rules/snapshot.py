@@ -50,4 +50,6 @@ class Snapshot:
     offers: Sequence[Offer] = ()
     last_good: Sequence[Offer] = ()
     history: History = field(default_factory=History)
+    revoked: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """By product, the ids that its vendor has revoked."""
     memories: Mapping[str, PoolMemory] = field(default_factory=dict)

@@ -8,6 +8,7 @@ from license_operator.rules.access import Access, Stage
 from license_operator.rules.grants import Grant
 from license_operator.rules.memory import History, LicenseKey, PoolMemory
 from license_operator.rules.policy import OverLimitAction, Policy
+from license_operator.rules.sanctions import Silence
 from license_operator.rules.snapshot import Pool
 from license_operator.rules.states import LicenseState, PoolState, Transition
 from license_operator.tokens.refusal import Refusal
@@ -22,6 +23,8 @@ class LicenseVerdict:
     refusal: Refusal | None = None
     next_transition: Transition | None = None
     superseded_by: str | None = None
+    silent: bool = False
+    """It is ReadOnly or Expired for want of a check-in, not by its dates."""
     replaced: bool = False
     """It has run out, and its pool runs on another license."""
     last_good: "LicenseVerdict | None" = None
@@ -58,6 +61,10 @@ class PoolVerdict:
     """Since when each granted limit has been exceeded."""
     overdue: frozenset[str] = frozenset()
     """The limits whose countdown has ended."""
+    silence: Silence | None = None
+    """Of the license in force, where it has to check in."""
+    live: tuple[Grant, ...] = field(default=(), compare=False, repr=False)
+    """Every license of the pool that has not run out."""
     forecast: Callable[[], Sequence[Stage]] = field(default=tuple, compare=False, repr=False)
     """The later stages of access, which few readers need."""
 

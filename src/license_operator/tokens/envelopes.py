@@ -7,12 +7,15 @@ from typing import Any, Literal
 from license_operator.tokens import canonical, strict_json, values, wrapping
 from license_operator.tokens.algorithms import ALGORITHMS, SIGNATURE_SIZES, PublicKey, verifies
 from license_operator.tokens.quoting import quote
-from license_operator.tokens.refusal import Malformed, Refusal
+from license_operator.tokens.refusal import Malformed
 
 # A product's keys sign more than licenses. These marks keep one kind from passing as another.
 CHECK_IN_REPLY_TYP = "license-check-in+jwt"
 CHAIN_LINK_TYP = "license-chain-link+jwt"
 REVOCATION_AUDIENCE_SUFFIX = "/licence-revocations"
+
+LINK_END = "~"
+"""Follows each link of a chain. No JWS holds it."""
 
 BUNDLE_SCHEMA_VERSION = 1
 BUNDLE_ALGORITHM = "ED25519"
@@ -47,31 +50,11 @@ class Envelope:
         return [name for name in listed if isinstance(name, str)]
 
 
-def check_form(token: bytes | str) -> Refusal | None:
-    """Whether the token is `Malformed` for every product. Claims are judged later, by a product's mapping."""
-    try:
-        open_license(token)
-    except Malformed as malformed:
-        return malformed.refusal
-    return None
-
-
-def open_license(token: bytes | str) -> Envelope:
-    """Open an envelope that is offered as a license. Raises Malformed."""
-    envelope = open_envelope(token)
-    other = _OTHER_TYPS.get((envelope.typ or "").lower().removeprefix("application/"))
-    if any(audience.endswith(REVOCATION_AUDIENCE_SUFFIX) for audience in envelope.audiences):
-        other = "a revocation list"
-    if other:
-        raise Malformed(f"This is {other}, not a license. Use the license that the vendor issued to you.")
-    return envelope
-
-
-def open_envelope(token: bytes | str) -> Envelope:
-    """Open anything that a product's key may have signed. Raises Malformed."""
-    if wrapping.too_large(token):
+def license_text(token: bytes | str, max_bytes: int = wrapping.MAX_BYTES) -> str:
+    """The JSON, or the JWT or chain on one line, inside whatever it was passed in. Raises Malformed."""
+    if wrapping.too_large(token, max_bytes):
         raise Malformed(
-            f"The license is larger than {wrapping.MAX_BYTES // 1024} KiB. Check that this is the right file."
+            f"The license is larger than {max_bytes // 1024} KiB. Check that this is the right file."
         )
     text = wrapping.unwrap(token)
     if not text:
@@ -80,18 +63,33 @@ def open_envelope(token: bytes | str) -> Envelope:
         text = wrapping.unwrap(inner)
 
     if text.startswith("{"):
-        return _open_bundle(strict_json.plain_spaces(text))
+        return strict_json.plain_spaces(text)
     if text.startswith("-----BEGIN"):
         raise Malformed(
             "This is a PEM key or certificate, not a license. Use the license that the vendor sent."
         )
     joined = wrapping.join_lines(text)
     if joined.startswith(("ey", "ew")) or joined.count(".") == 2:  # How base64 starts a JSON object.
-        return _open_jwt(joined)
+        return joined
     raise Malformed(f"The license is neither a JWT nor a JSON bundle. {COPY_AGAIN}")
 
 
-def _open_jwt(text: str) -> Envelope:
+def is_chain(text: str) -> bool:
+    return LINK_END in text and not text.startswith("{")
+
+
+def open_plain(text: str) -> Envelope:
+    """Open a JWT or a bundle that is offered as a license. Raises Malformed."""
+    envelope = _open_bundle(text) if text.startswith("{") else open_jwt(text)
+    other = _OTHER_TYPS.get((envelope.typ or "").lower().removeprefix("application/"))
+    if any(audience.endswith(REVOCATION_AUDIENCE_SUFFIX) for audience in envelope.audiences):
+        other = "a revocation list"
+    if other:
+        raise Malformed(f"This is {other}, not a license. Use the license that the vendor issued to you.")
+    return envelope
+
+
+def open_jwt(text: str) -> Envelope:
     parts = text.split(".")
     if len(parts) != 3:
         cause = "is cut short" if len(parts) < 3 else "has other text or a second license with it"

@@ -15,6 +15,8 @@ class Reason(StrEnum):
     WRONG_INSTALLATION = "WrongInstallation"
     CUSTOMER_MISMATCH = "CustomerMismatch"
     DUPLICATE = "Duplicate"
+    LEVEL_NOT_ALLOWED = "LevelNotAllowed"
+    CONSTRAINT_VIOLATED = "ConstraintViolated"
     SECRET_NOT_FOUND = "SecretNotFound"
     POOL_NOT_FOUND = "PoolNotFound"
     PRODUCT_NOT_FOUND = "ProductNotFound"

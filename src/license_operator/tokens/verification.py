@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 from license_operator.tokens.algorithms import algorithms_for
+from license_operator.tokens.chains.checking import join
+from license_operator.tokens.chains.claims import entitlement_of
+from license_operator.tokens.chains.links import Chain, Level, open_links
 from license_operator.tokens.claims import read_claims
 from license_operator.tokens.entitlement import Entitlement
-from license_operator.tokens.envelopes import COPY_AGAIN, Envelope, open_license
+from license_operator.tokens.envelopes import COPY_AGAIN, Envelope, is_chain, license_text, open_plain
 from license_operator.tokens.keys import TrustedKey
 from license_operator.tokens.mappings import ClaimMapping
 from license_operator.tokens.quoting import quote, quote_all
-from license_operator.tokens.refusal import Reason, Refused
+from license_operator.tokens.refusal import Malformed, Reason, Refusal, Refused
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -28,21 +31,57 @@ class Trust:
 class Verified:
     entitlement: Entitlement
     key: TrustedKey
+    chain: Chain | None = None
+
+
+def check_form(token: bytes | str) -> Refusal | None:
+    """Whether the token is `Malformed` for every product. Claims are judged later, by a product's mapping."""
+    try:
+        (open_links if is_chain(text := license_text(token)) else open_plain)(text)
+    except Malformed as malformed:
+        return malformed.refusal
+    return None
 
 
 def verify(token: bytes | str, trust: Trust, installation_id: str | None) -> Verified:
     """Raises Refused. With no `installation_id`, a license's binding is left for the caller to judge."""
     # 1. It has the form of a license.
-    envelope = open_license(token)
+    if is_chain(text := license_text(token)):
+        return _verify_leaf(text, trust, installation_id)
+    envelope = open_plain(text)
     # 2. A key of this product signed it. Until then, nothing in the payload is believed.
     key = signing_key(envelope, trust)
     # 3. It was meant for this product.
-    _check_recipient(envelope, trust)
+    _check_recipient(envelope, trust, envelope.payload.get("realm"))
     # 4. Its claims can be read.
     entitlement = read_claims(envelope.payload, trust.claims)
     # 5. It was meant for this installation.
     _check_installation(entitlement.installation_id, installation_id)
     return Verified(entitlement, key)
+
+
+def verify_chain(text: str, trust: Trust) -> tuple[Chain, TrustedKey]:
+    """A chain of this product's, whatever the level of its leaf, with the key of its root. Raises Refused."""
+    links = open_links(text)
+    key = signing_key(links[0].envelope, trust)
+    chain = join(links, text)
+    realms = [step.value("realm") for step in chain.steps]
+    for realm in dict.fromkeys([*filter(None, realms), realms[-1]]):
+        _check_recipient(links[0].envelope, trust, realm)
+    return chain, key
+
+
+def _verify_leaf(text: str, trust: Trust, installation_id: str | None) -> Verified:
+    chain, key = verify_chain(text, trust)
+    if (level := chain.leaf.link.level) < Level.PLATFORM:
+        raise Refused(
+            Reason.LEVEL_NOT_ALLOWED,
+            f"This is a license of the level {level.name}, which is for delegating. "
+            "Use a PLATFORM or RUNTIME license made from it.",
+        )
+    entitlement = entitlement_of(chain, trust.claims.feature_aliases)
+    _check_installation(entitlement.installation_id, installation_id)
+    return Verified(entitlement, key, chain)
 
 
 def signing_key(envelope: Envelope, trust: Trust) -> TrustedKey:
@@ -102,11 +141,11 @@ def _any_key(envelope: Envelope, trust: Trust) -> TrustedKey:
     )
 
 
-def _check_recipient(envelope: Envelope, trust: Trust) -> None:
+def _check_recipient(envelope: Envelope, trust: Trust, realm: object) -> None:
     for reason, setting, expected, claimed in (
         (Reason.WRONG_ISSUER, "issuer", trust.issuer, [envelope.payload.get("iss")]),
         (Reason.WRONG_AUDIENCE, "audience", trust.audience, envelope.audiences),
-        (Reason.WRONG_REALM, "realm", trust.realm, [envelope.payload.get("realm")]),
+        (Reason.WRONG_REALM, "realm", trust.realm, [realm]),
     ):
         named = [name for name in claimed if isinstance(name, str)]
         if expected is not None and expected not in named:

@@ -25,8 +25,8 @@ def decode_text(data: bytes | str) -> str:
     return text.lstrip("\ufeff")
 
 
-def too_large(data: bytes | str) -> bool:
-    return len(data) > MAX_BYTES or (isinstance(data, str) and len(data.encode(errors="replace")) > MAX_BYTES)
+def too_large(data: bytes | str, most: int = MAX_BYTES) -> bool:
+    return len(data) > most or (isinstance(data, str) and len(data.encode(errors="replace")) > most)
 
 
 def unwrap(data: bytes | str) -> str:

@@ -3,7 +3,8 @@ import json
 
 import pytest
 
-from license_operator.tokens.envelopes import CHAIN_LINK_TYP, CHECK_IN_REPLY_TYP, check_form, open_license
+from license_operator.tokens.envelopes import CHAIN_LINK_TYP, CHECK_IN_REPLY_TYP, open_plain
+from license_operator.tokens.verification import check_form
 from tests.unit.tokens.forging import EXP, b64url, bundle, granted, jws, refused
 from tests.vendor import Vendor
 
@@ -116,5 +117,5 @@ def test_a_bundle_keeps_its_issuers_own_escapes_and_numbers():
 
 
 def test_a_logged_envelope_shows_nothing_of_the_token():
-    shown = repr(open_license(JWT))
+    shown = repr(open_plain(JWT))
     assert not any(part in shown for part in (HEADER, PAYLOAD, SIGNATURE, str(EXP)))

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from license_operator.rules.grants import Grant, verify_license
 from license_operator.rules.products import ProductsError, parse_product, parse_products
-from license_operator.tokens.envelopes import check_form
 from license_operator.tokens.keys import load_public_key
 from license_operator.tokens.refusal import Refusal
+from license_operator.tokens.verification import check_form
 from tests.unit.tokens.forging import EXP, bundle, check_message, jws
 from tests.vendor import Vendor
 

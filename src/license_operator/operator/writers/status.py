@@ -14,12 +14,16 @@ from license_operator.resources.conditions import Finding
 from license_operator.resources.license_status import license_status
 from license_operator.resources.pinning_status import pinning_status
 from license_operator.resources.pool_status import Observed, pool_status
+from license_operator.rules.verdicts import PoolVerdict
 
 
 class StatusWriter:
     """`saved` waits for stored state, so that whatever a status announces also survives a restart."""
 
-    def __init__(self, term: Term, saved: Callable[[], Awaitable[None]]) -> None:
+    def __init__(
+        self, term: Term, saved: Callable[[], Awaitable[None]], vendor: Callable[[PoolVerdict], list[Finding]]
+    ) -> None:
+        self._vendor = vendor
         self._term, self._licensing, self._saved = term, term.store.licensing, saved
         self.licenses = term.queue("writing a License's status", self._write_license, workers=8)
         self.pools = term.queue("writing a pool's status", self._write_pool, workers=4)
@@ -49,6 +53,7 @@ class StatusWriter:
             ledger_fault=self._term.store.claims.ledger(name).fault,
             unseen_pods=census.total.unseen,
             clock_fault=clock.fault(),
+            vendor=self._vendor(verdict),
         )
         status, news = pool_status(verdict, observed, seen.resource.status, seen.generation, clock.wall())
         await self._write(POOL, licensing.pools, seen, status, news)

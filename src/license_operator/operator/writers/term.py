@@ -23,10 +23,15 @@ class Term:
     """Bring every decision up to date with the store."""
     enforcements: dict[str, Enforcement] = field(default_factory=dict)
     queues: list[Queue[Any]] = field(default_factory=list)
+    awaited: list[Queue[Any]] = field(default_factory=list)
 
-    def queue(self, doing: str, job: Callable[[K], Awaitable[None]], workers: int) -> Queue[K]:
-        """A queue that runs for as long as this term does."""
+    def queue(
+        self, doing: str, job: Callable[[K], Awaitable[None]], workers: int, *, awaited: bool = True
+    ) -> Queue[K]:
+        """A queue that runs for as long as this term does. A handover waits only for `awaited` ones."""
         self.queues.append(queue := Queue(doing, job, workers))
+        if awaited:
+            self.awaited.append(queue)
         return queue
 
     def enforcement(self, pool: str | None) -> Enforcement | None:

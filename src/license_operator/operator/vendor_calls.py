@@ -1,0 +1,51 @@
+"""The only calls that leave the cluster: to a product's `revocationUrl` and `checkInUrl`."""
+
+import ssl
+from pathlib import Path
+
+import aiohttp
+
+from license_operator import __version__, names
+
+
+class CallFailed(Exception):
+    """Its text completes the sentence "<the URL> ...". It quotes neither, as a URL can hold a password."""
+
+
+class VendorCalls:
+    def __init__(self, timeout: float, ca_file: Path | None) -> None:
+        self._timeout, self._ca_file = timeout, ca_file
+
+    async def send(self, url: str, most_bytes: int, body: object = None) -> bytes:
+        """A GET, or with a body a POST. Calls are hours apart, so each has a connection of its own."""
+        try:
+            tls = ssl.create_default_context()
+            if self._ca_file:
+                tls.load_verify_locations(self._ca_file)
+            async with (
+                aiohttp.ClientSession(
+                    connector=aiohttp.TCPConnector(ssl=tls),
+                    timeout=aiohttp.ClientTimeout(total=self._timeout),
+                    headers={"User-Agent": f"{names.APP}/{__version__}"},
+                    trust_env=True,
+                ) as session,
+                # Only a URL that was configured is ever called.
+                session.request(
+                    "GET" if body is None else "POST", url, json=body, allow_redirects=False
+                ) as response,
+            ):
+                if response.status != 200:
+                    raise CallFailed(f"answered with HTTP {response.status}")
+                data = b""
+                async for chunk in response.content.iter_chunked(65536):
+                    if len(data := data + chunk) > most_bytes:
+                        raise CallFailed(f"sent more than {most_bytes // 1024} KiB")
+                return data
+        except TimeoutError:
+            raise CallFailed(f"did not answer within {self._timeout:.0f}s") from None
+        except aiohttp.ClientSSLError:
+            raise CallFailed(
+                "has a certificate that is not trusted; see the chart's vendorCa value"
+            ) from None
+        except (aiohttp.ClientError, OSError, ValueError) as error:
+            raise CallFailed(f"cannot be reached ({type(error).__name__})") from None

@@ -1,0 +1,38 @@
+"""Delegated licenses in one cluster may not add up to more than an ancestor that they share."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from license_operator.rules.grants import Grant
+from license_operator.rules.memory import LicenseKey
+from license_operator.tokens.quoting import quote
+from license_operator.tokens.refusal import Reason, Refusal
+
+
+def oversubscribed(leaves: Iterable[tuple[LicenseKey, Grant]]) -> Mapping[LicenseKey, Refusal]:
+    """Of leaves that are neither expired nor revoked, those that are too many, the latest issued first."""
+    by_key = {key: grant for key, grant in leaves if grant.chain}
+    # A renewal takes its predecessor's share.
+    renewed = {LicenseKey(key.product, grant.entitlement.supersedes or "") for key, grant in by_key.items()}
+    sums: Counter[tuple[str, str]] = Counter()
+    refusals = {}
+    for key, grant in sorted(by_key.items(), key=lambda item: (item[1].entitlement.issued_at, item[0])):
+        if key in renewed or grant.chain is None:
+            continue
+        shares = [
+            (step, name, limit, grant.entitlement.limits[name])
+            for step in reversed(grant.chain.steps[:-1])
+            for name, limit in step.limits.items()
+        ]
+        for step, name, limit, share in shares:
+            if (taken := sums[step.link.digest, name]) + share > limit:
+                refusals[key] = Refusal(
+                    Reason.CONSTRAINT_VIOLATED,
+                    f"It has {share} {name}, and earlier licenses here have {taken} of the {limit} "
+                    f"of the {step.link.level.name} license {quote(step.link.id)} above it. "
+                    "Delete one of them, or ask its issuer for a smaller one.",
+                )
+                break
+        else:
+            sums.update({(step.link.digest, name): share for step, name, _, share in shares})
+    return refusals
