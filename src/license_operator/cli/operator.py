@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from license_operator import names
+from license_operator.cli import logs
 from license_operator.cli.connection import ContextOption
 from license_operator.cli.output import BAD_USAGE, examples, fail
 from license_operator.times import parse_duration
@@ -98,7 +99,7 @@ def operator(
         vendor_timeout=_seconds("--vendor-timeout", vendor_timeout, least=1),
         vendor_ca=vendor_ca,
     )
-    _set_up_logging(verbose)
+    logs.set_up(verbose=verbose)
     try:
         asyncio.run(process.run(settings))
     except (LoginError, ListenError) as error:
@@ -113,21 +114,3 @@ def _seconds(flag: str, text: str, least: float = 0) -> float:
     if not least <= seconds <= 3650 * 86400:
         fail(f"{flag} must be between {least:.0f}s and 3650d", BAD_USAGE)
     return seconds
-
-
-class _OneLine(logging.Formatter):
-    """Names and messages from the cluster stay text: none can start a line of its own."""
-
-    def formatMessage(self, record: logging.LogRecord) -> str:
-        return printable(super().formatMessage(record), 4000)
-
-
-def _set_up_logging(verbose: bool) -> None:
-    handler = logging.StreamHandler()
-    formatter = _OneLine("%(asctime)s.%(msecs)03dZ %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S")
-    formatter.converter = time.gmtime
-    handler.setFormatter(formatter)
-    # Libraries stay at warnings even with --verbose, since their debug lines can hold whole objects.
-    logging.basicConfig(level=logging.WARNING, handlers=[handler])
-    logging.getLogger("license_operator").setLevel(logging.DEBUG if verbose else logging.INFO)
-    logging.getLogger("kopf._cogs.clients").setLevel(logging.CRITICAL)  # It logs every retry of an outage.

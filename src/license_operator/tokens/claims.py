@@ -50,7 +50,7 @@ def read_claims(payload: Mapping[str, Any], mapping: ClaimMapping) -> Entitlemen
 def _read_fields(payload: Mapping[str, Any], mapping: ClaimMapping) -> dict[str, Any]:
     found = dict(mapping.defaults)
     for field, path in mapping.paths.items():
-        written = _look_up(payload, path, mapping.paths.values())
+        written = look_up(payload, path, mapping.paths.values())
         reader = reader_for(field)
         # Typed languages write an unset string as "". That never stands for a limit or a list.
         if written is None or (written == "" and reader not in (values.limit, values.names)):
@@ -64,7 +64,7 @@ def _read_fields(payload: Mapping[str, Any], mapping: ClaimMapping) -> dict[str,
     return {field: value for field, value in found.items() if value is not None}
 
 
-def _look_up(claims: Mapping[str, Any], path: str, mapped: Collection[str]) -> Any:
+def look_up(claims: Mapping[str, Any], path: str, mapped: Collection[str]) -> Any:
     """Follow a dotted path. A name may hold dots itself, as in `https://acme.example/tier`."""
     if path in claims:
         return claims[path]
@@ -75,7 +75,7 @@ def _look_up(claims: Mapping[str, Any], path: str, mapped: Collection[str]) -> A
             continue
         with at(name):
             # PHP writes an empty object as [].
-            return None if inner == [] else _look_up(values.block(inner), path[len(name) + 1 :], ())
+            return None if inner == [] else look_up(values.block(inner), path[len(name) + 1 :], ())
     return None
 
 

@@ -32,6 +32,11 @@ class Wish:
     id: str = field(default_factory=lambda: str(uuid.uuid4()))
     supersedes: str | None = None
 
+    def in_realm(self, realm: str | None) -> "Wish":
+        """For a root: with the product's realm, fixed for every link below, unless it states its own."""
+        stated = {"realm": Attribute(realm, frozenset("r"))} if realm else {}
+        return replace(self, attributes={**stated, **self.attributes})
+
 
 @dataclass(frozen=True, slots=True)
 class Issued:

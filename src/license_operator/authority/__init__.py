@@ -1,0 +1,1 @@
+"""The vendor's service: delegation, activation, revocation and check-in, on SQLite."""
