@@ -79,7 +79,9 @@ def back_up(source: Path, target: Path) -> None:
         try:
             os.close(os.open(target, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
         except OSError as error:
-            raise DatabaseError(f"cannot write {target}: {error.strerror}; choose a new file's name") from None
+            raise DatabaseError(
+                f"cannot write {target}: {error.strerror}; choose a new file's name"
+            ) from None
         try:
             with closing(sqlite3.connect(target)) as copy:
                 connection.backup(copy)
@@ -97,7 +99,9 @@ def _check(connection: sqlite3.Connection, path: Path) -> None:
     if not ours and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
         raise DatabaseError(f"{path} is another program's database; check the path")
     if (version := _version(connection)) > len(MIGRATIONS):
-        raise DatabaseError(f"{path} has the schema version {version}, from a later release; upgrade licensectl")
+        raise DatabaseError(
+            f"{path} has the schema version {version}, from a later release; upgrade licensectl"
+        )
 
 
 def _migrate(connection: sqlite3.Connection) -> None:

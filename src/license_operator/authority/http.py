@@ -62,7 +62,9 @@ class Authority:
             arguments: list[object] = [await _read(request, route.body)] if route.body else []
             if route.idempotent:
                 arguments.append(_idempotency_key(request))
-            reply = await asyncio.get_running_loop().run_in_executor(self._worker, route.act, self._service, *arguments)
+            reply = await asyncio.get_running_loop().run_in_executor(
+                self._worker, route.act, self._service, *arguments
+            )
             headers = {"Cache-Control": "no-store"}
             if isinstance(reply, str):
                 return web.Response(body=reply.encode(), content_type=JWT, headers=headers)
@@ -75,7 +77,11 @@ class Authority:
         given = _digest(token.strip())
         if scheme.lower() != "bearer" or not any(hmac.compare_digest(given, known) for known in self._staff):
             how = "Send a staff token as `Authorization: Bearer TOKEN`."
-            raise Rejection(401, "UNAUTHENTICATED", how if self._staff else "The authority was started with no --staff-tokens.")
+            raise Rejection(
+                401,
+                "UNAUTHENTICATED",
+                how if self._staff else "The authority was started with no --staff-tokens.",
+            )
 
 
 def _digest(token: str) -> bytes:
@@ -85,7 +91,9 @@ def _digest(token: str) -> bytes:
 def _idempotency_key(request: web.Request) -> str:
     key = request.headers.get(IDEMPOTENCY_HEADER) or request.headers.get("Idempotency-Key", "")
     if not (0 < len(key) <= MAX_NAME_LENGTH and key.isprintable()):
-        raise invalid(IDEMPOTENCY_HEADER, f"must be a header of 1 to {MAX_NAME_LENGTH} characters, such as a UUID")
+        raise invalid(
+            IDEMPOTENCY_HEADER, f"must be a header of 1 to {MAX_NAME_LENGTH} characters, such as a UUID"
+        )
     return key
 
 
@@ -93,7 +101,9 @@ async def _read(request: web.Request, model: type[messages.Message]) -> messages
     try:
         return model.model_validate_json(await asyncio.wait_for(request.read(), _BODY_TIMEOUT))
     except web.HTTPRequestEntityTooLarge:
-        raise Rejection(413, "BODY_TOO_LARGE", f"body must be at most {MAX_BODY // 1024} KiB", field="body") from None
+        raise Rejection(
+            413, "BODY_TOO_LARGE", f"body must be at most {MAX_BODY // 1024} KiB", field="body"
+        ) from None
     except (TimeoutError, OSError, web.RequestPayloadError):
         raise invalid("body", "did not arrive whole") from None
     except ValidationError as error:
@@ -115,11 +125,26 @@ async def _problems(request: web.Request, handler: Handler) -> web.StreamRespons
         rejection = caught
         headers = {"WWW-Authenticate": "Bearer"} if caught.status == 401 else {}
     except (web.HTTPNotFound, web.HTTPMethodNotAllowed) as error:
-        rejection = Rejection(error.status, HTTPStatus(error.status).name, "There is no such route. See /openapi.json.")
+        rejection = Rejection(
+            error.status, HTTPStatus(error.status).name, "There is no such route. See /openapi.json."
+        )
         headers = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else {}
     except sqlite3.Error as error:
         logger.error("The database failed: %s", error)
-        rejection = Rejection(503, "UNAVAILABLE", "The database cannot be used just now. Nothing was changed.")
+        rejection = Rejection(
+            503, "UNAVAILABLE", "The database cannot be used just now. Nothing was changed."
+        )
     status = HTTPStatus(rejection.status)
-    body = {"title": status.phrase, "status": status, "code": rejection.code, "detail": str(rejection), **rejection.facts}
-    return web.Response(status=status, body=json.dumps(body).encode(), content_type="application/problem+json", headers=headers)
+    body = {
+        "title": status.phrase,
+        "status": status,
+        "code": rejection.code,
+        "detail": str(rejection),
+        **rejection.facts,
+    }
+    return web.Response(
+        status=status,
+        body=json.dumps(body).encode(),
+        content_type="application/problem+json",
+        headers=headers,
+    )

@@ -10,14 +10,18 @@ from license_operator.tokens.chains.links import MAX_NAME_LENGTH
 LevelName = Literal["ROOT", "ISSUER", "VENDOR", "ORG", "PLATFORM", "RUNTIME"]
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
 Id = Annotated[str, Field(min_length=1, max_length=1024)]
-OwnerKey = Annotated[str, Field(pattern="^[0-9a-fA-F]{64}$", repr=False, description="The license's owner key.")]
+OwnerKey = Annotated[
+    str, Field(pattern="^[0-9a-fA-F]{64}$", repr=False, description="The license's owner key.")
+]
 MetaData = Annotated[
     dict[str, str], Field(description="Attributes by name, each as value<d>properties<d>, like `500!d!`.")
 ]
 
 
 class Message(BaseModel):
-    model_config = ConfigDict(alias_generator=to_camel, extra="forbid", strict=True, hide_input_in_errors=True)
+    model_config = ConfigDict(
+        alias_generator=to_camel, extra="forbid", strict=True, hide_input_in_errors=True
+    )
 
 
 class Reply(Message):
@@ -34,8 +38,12 @@ class ChildRequest(Message):
     owner_key_hex: OwnerKey
     license_to: Name
     meta_data: MetaData = Field(default_factory=dict)
-    type: LevelName | None = Field(default=None, description="Its level. By default, the one below the parent's.")
-    supersedes: Name | None = Field(default=None, description="An earlier child, whose credits it takes over.")
+    type: LevelName | None = Field(
+        default=None, description="Its level. By default, the one below the parent's."
+    )
+    supersedes: Name | None = Field(
+        default=None, description="An earlier child, whose credits it takes over."
+    )
 
 
 class LicenseReply(Reply):
@@ -44,7 +52,9 @@ class LicenseReply(Reply):
     license: str
     license_id: str
     license_to: str
-    owner_key_hex: str | None = Field(default=None, description="Given once and never stored, so absent in a replay.")
+    owner_key_hex: str | None = Field(
+        default=None, description="Given once and never stored, so absent in a replay."
+    )
     type: str
     metadata: dict[str, str] = Field(description="All its attributes, as value<d>properties<d>changedBy<d>.")
 
@@ -81,7 +91,9 @@ class DescendantsReply(Reply):
 
 
 class DeactivateRequest(HolderRequest):
-    target_license_id: Name | None = Field(default=None, description="A license below it. By default, itself.")
+    target_license_id: Name | None = Field(
+        default=None, description="A license below it. By default, itself."
+    )
 
 
 class RevokeRequest(Message):
@@ -95,7 +107,9 @@ class RevokedReply(Reply):
 
 class ActivateRequest(Message):
     activation_token: str = Field(max_length=4096)
-    claims: dict[str, Any] = Field(description="Standard claims. `exp` is required, and `sub` comes from the token.")
+    claims: dict[str, Any] = Field(
+        description="Standard claims. `exp` is required, and `sub` comes from the token."
+    )
 
 
 class ActivatedReply(Reply):
@@ -108,12 +122,16 @@ class ActivatedReply(Reply):
 class CheckInRequest(Message):
     model_config = ConfigDict(extra="ignore")  # A later operator may say more.
 
-    license_id: Id | None = Field(default=None, description="Absent when the operator only asks for the keys.")
+    license_id: Id | None = Field(
+        default=None, description="Absent when the operator only asks for the keys."
+    )
     installation_id: Id
     nonce: Name
     usage: dict[Name, int] = Field(default_factory=dict, max_length=32)
     ancestor_ids: list[Name] = Field(default_factory=list, max_length=5)
-    key_ids: list[Id] = Field(default_factory=list, max_length=256, description="The keys that the caller trusts.")
+    key_ids: list[Id] = Field(
+        default_factory=list, max_length=256, description="The keys that the caller trusts."
+    )
 
 
 class Health(Reply):

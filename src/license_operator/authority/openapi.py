@@ -22,7 +22,10 @@ def document() -> Json:
         "openapi": "3.1.0",
         "info": {"title": "license-operator authority", "version": __version__},
         "paths": {route.path: {route.method.lower(): _operation(route)} for route in ROUTES},
-        "components": {"schemas": schemas["$defs"], "securitySchemes": {"staff": {"type": "http", "scheme": "bearer"}}},
+        "components": {
+            "schemas": schemas["$defs"],
+            "securitySchemes": {"staff": {"type": "http", "scheme": "bearer"}},
+        },
     }
 
 
@@ -32,7 +35,10 @@ def _content(model: type[messages.Message], media: str = "application/json") -> 
 
 def _operation(route: Route) -> Json:
     success = _content(route.reply) if route.reply else {"content": {JWT: {"schema": {"type": "string"}}}}
-    problem = {"description": "Its code and detail name the cause.", **_content(messages.Problem, "application/problem+json")}
+    problem = {
+        "description": "Its code and detail name the cause.",
+        **_content(messages.Problem, "application/problem+json"),
+    }
     operation: Json = {
         "operationId": route.act.__name__,
         "summary": route.summary,
@@ -44,5 +50,7 @@ def _operation(route: Route) -> Json:
         operation["security"] = [{"staff": []}]
     if route.idempotent:
         schema = {"type": "string", "minLength": 1, "maxLength": MAX_NAME_LENGTH}
-        operation["parameters"] = [{"name": IDEMPOTENCY_HEADER, "in": "header", "required": True, "schema": schema}]
+        operation["parameters"] = [
+            {"name": IDEMPOTENCY_HEADER, "in": "header", "required": True, "schema": schema}
+        ]
     return operation

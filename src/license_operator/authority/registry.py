@@ -9,7 +9,6 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from license_operator.authority.database import transaction
 from license_operator.authority.rejection import Rejection, broken_rule
-from license_operator.times import format_time
 from license_operator.tokens.activation import Activation
 from license_operator.tokens.chains.checking import read_chain
 from license_operator.tokens.chains.issuing import Wish, delegate, owns
@@ -68,7 +67,14 @@ class Registry:
         with transaction(self._db):
             self._register(chain, now)
 
-    def issue(self, parent: Chain, owner_key: Ed25519PrivateKey, wish: Wish, now: float, request: Request | None = None) -> Child:
+    def issue(
+        self,
+        parent: Chain,
+        owner_key: Ed25519PrivateKey,
+        wish: Wish,
+        now: float,
+        request: Request | None = None,
+    ) -> Child:
         with transaction(self._db):
             if request and (earlier := self._replay(request)):
                 return Child(earlier, None)
@@ -84,14 +90,18 @@ class Registry:
                 raise Rejection(409, "ID_IN_USE", f"A license with the id {quote(wish.id)} exists already.")
             child = self._insert(issued.chain, len(parent.steps), above, now)
             if request:
-                self._db.execute("INSERT INTO requests VALUES (?, ?, ?)", (request.key, request.digest, child["number"]))
+                self._db.execute(
+                    "INSERT INTO requests VALUES (?, ?, ?)", (request.key, request.digest, child["number"])
+                )
             return Child(issued.chain, issued.owner_key)
 
     def deactivate(self, holder: Chain, target_id: str, now: float) -> None:
         """Revoke the holder's own license, or one below it."""
         own, target = self._row(holder.leaf.link.id), self._row(target_id)
         if own is None or target is None or not target["path"].startswith(own["path"]):
-            raise Rejection(404, "NOT_A_DESCENDANT", f"There is no license {quote(target_id)} at or below this one.")
+            raise Rejection(
+                404, "NOT_A_DESCENDANT", f"There is no license {quote(target_id)} at or below this one."
+            )
         self.revoke([target_id], now)
 
     def revoke(self, ids: Iterable[str], now: float) -> None:
@@ -110,7 +120,9 @@ class Registry:
     def is_revoked(self, license_id: str, ancestor_ids: Sequence[str] = ()) -> bool:
         row = self._row(license_id)
         ids = [license_id, *ancestor_ids, *(above["id"] for above in (self._line(row) if row else ()))]
-        return any(self._db.execute("SELECT 1 FROM revocations WHERE id = ?", (one,)).fetchone() for one in ids)
+        return any(
+            self._db.execute("SELECT 1 FROM revocations WHERE id = ?", (one,)).fetchone() for one in ids
+        )
 
     def descendants(self, holder: Chain, now: float, most: int, after: str = "") -> list[Descendant]:
         """Each before its own children."""
@@ -118,8 +130,9 @@ class Registry:
         if own is None:
             return []
         rows = self._db.execute(
-            """SELECT child.*, above.id AS parent_id, check_ins.at AS checked_in FROM delegations AS child
-            JOIN delegations AS above ON above.number = child.parent LEFT JOIN check_ins ON check_ins.id = child.id
+            """SELECT child.*, above.id AS parent_id, check_ins.at AS checked_in
+            FROM delegations AS child JOIN delegations AS above ON above.number = child.parent
+            LEFT JOIN check_ins ON check_ins.id = child.id
             WHERE child.path > ? AND child.path < ? ORDER BY child.path LIMIT ?""",
             (max(own["path"], after), own["path"] + "~", most),
         ).fetchall()
@@ -144,7 +157,9 @@ class Registry:
         if not self._db.execute("INSERT OR IGNORE INTO activations VALUES (?, ?, ?, ?, ?)", row).rowcount:
             raise Rejection(409, "ID_IN_USE", f"A license with the id {quote(license_id)} exists already.")
 
-    def note_check_in(self, license_id: str, installation_id: str, usage: Mapping[str, int], now: float) -> None:
+    def note_check_in(
+        self, license_id: str, installation_id: str, usage: Mapping[str, int], now: float
+    ) -> None:
         """The last one of each known license. Anyone can check in, so nothing else may take up room."""
         activated = self._db.execute("SELECT 1 FROM activations WHERE id = ?", (license_id,)).fetchone()
         if activated or self._row(license_id):
@@ -152,13 +167,18 @@ class Registry:
             self._db.execute("INSERT OR REPLACE INTO check_ins VALUES (?, ?, ?, ?)", row)
 
     def _row(self, license_id: str) -> sqlite3.Row | None:
-        row: sqlite3.Row | None = self._db.execute("SELECT * FROM delegations WHERE id = ?", (license_id,)).fetchone()
+        row: sqlite3.Row | None = self._db.execute(
+            "SELECT * FROM delegations WHERE id = ?", (license_id,)
+        ).fetchone()
         return row
 
     def _line(self, row: sqlite3.Row) -> list[sqlite3.Row]:
         """From the root down to this one."""
         numbers = (int(number) for number in row["path"].split("/") if number)
-        return [self._db.execute("SELECT * FROM delegations WHERE number = ?", (one,)).fetchone() for one in numbers]
+        return [
+            self._db.execute("SELECT * FROM delegations WHERE number = ?", (one,)).fetchone()
+            for one in numbers
+        ]
 
     def _chain(self, row: sqlite3.Row) -> Chain:
         return read_chain("".join(one["link"] + LINK_END for one in self._line(row)))
@@ -172,11 +192,11 @@ class Registry:
 
     def _replay(self, request: Request) -> Chain | None:
         row = self._db.execute(
-            "SELECT delegations.*, digest FROM requests JOIN delegations ON number = delegation WHERE key = ?",
+            "SELECT * FROM requests JOIN delegations ON number = delegation WHERE key = ?",
             (request.key,),
         ).fetchone()
         if row and row["digest"] != request.digest:
-            detail = "This idempotencyKey was used with another body. Use a new one, such as a UUID, for each license."
+            detail = "This idempotencyKey was used with another body. Use a new UUID for each license."
             raise Rejection(409, "IDEMPOTENCY_CONFLICT", detail, field="idempotencyKey")
         return self._chain(row) if row else None
 
@@ -185,7 +205,9 @@ class Registry:
         for index, step in enumerate(chain.steps):
             row = self._row(step.link.id)
             if row and not row["link"].startswith(step.link.envelope.signed_text + "."):
-                raise Rejection(409, "ID_IN_USE", f"Another license with the id {quote(step.link.id)} exists already.")
+                raise Rejection(
+                    409, "ID_IN_USE", f"Another license with the id {quote(step.link.id)} exists already."
+                )
             above = row or self._insert(chain, index, above, now)
         assert above is not None
         return above
@@ -204,7 +226,12 @@ class Registry:
         row: sqlite3.Row = self._db.execute(
             "INSERT INTO delegations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 0, ?, NULL) RETURNING *",
             (
-                *(number, link.id, above["number"] if above else None, f"{above['path'] if above else ''}{number:012}/"),
+                *(
+                    number,
+                    link.id,
+                    above["number"] if above else None,
+                    f"{above['path'] if above else ''}{number:012}/",
+                ),
                 *(link.level.name, link.license_to, chain.text.split(LINK_END)[index]),
                 *(link.issued_at, step.expires_at, credits, counts),
             ),
@@ -214,19 +241,33 @@ class Registry:
     def _supersede(self, earlier_id: str, by: str, above: sqlite3.Row) -> None:
         earlier = self._row(earlier_id)
         if earlier and earlier["parent"] != above["number"]:
-            raise broken_rule(BrokenRule("supersedes", "must name a child of the same parent", requested=earlier_id))
-        self._db.execute("UPDATE delegations SET superseded_by = coalesce(superseded_by, ?) WHERE id = ?", (by, earlier_id))
+            raise broken_rule(
+                BrokenRule("supersedes", "must name a child of the same parent", requested=earlier_id)
+            )
+        self._db.execute(
+            "UPDATE delegations SET superseded_by = coalesce(superseded_by, ?) WHERE id = ?", (by, earlier_id)
+        )
         self._stop_counting("id = ?", earlier_id)
 
     def _spend(self, above: sqlite3.Row, credits: int, now: float) -> None:
         self._stop_counting("parent = ? AND expires_at <= ?", above["number"], now)
-        spent = self._db.execute("SELECT spent FROM delegations WHERE number = ?", (above["number"],)).fetchone()[0]
+        spent = self._db.execute(
+            "SELECT spent FROM delegations WHERE number = ?", (above["number"],)
+        ).fetchone()[0]
         if spent + credits > above["credits"]:
-            rule = f"may not be more than the {above['credits'] - spent} that the parent has left at {format_time(now)}"
-            raise broken_rule(BrokenRule("credits", rule, str(above["credits"]), str(credits)), 409, "CREDITS_EXHAUSTED")
-        self._db.execute("UPDATE delegations SET spent = spent + ? WHERE number = ?", (credits, above["number"]))
+            rule = f"may not be more than the {above['credits'] - spent} that the parent has left"
+            raise broken_rule(
+                BrokenRule("credits", rule, str(above["credits"]), str(credits)), 409, "CREDITS_EXHAUSTED"
+            )
+        self._db.execute(
+            "UPDATE delegations SET spent = spent + ? WHERE number = ?", (credits, above["number"])
+        )
 
     def _stop_counting(self, where: str, *values: object) -> None:
         """Give these children's credits back to their parents."""
-        freed = self._db.execute(f"UPDATE delegations SET counts = 0 WHERE counts AND {where} RETURNING credits, parent", values)
-        self._db.executemany("UPDATE delegations SET spent = spent - ? WHERE number = ?", map(tuple, freed.fetchall()))
+        freed = self._db.execute(
+            f"UPDATE delegations SET counts = 0 WHERE counts AND {where} RETURNING credits, parent", values
+        )
+        self._db.executemany(
+            "UPDATE delegations SET spent = spent - ? WHERE number = ?", map(tuple, freed.fetchall())
+        )

@@ -18,5 +18,11 @@ def invalid(field: str, cause: object) -> Rejection:
 
 def broken_rule(broken: BrokenRule, status: int = 422, code: str = "CONSTRAINT_VIOLATED") -> Rejection:
     return Rejection(
-        status, code, str(broken), field=broken.name, rule=broken.rule, parentValue=broken.parent, requestedValue=broken.requested
+        status,
+        code,
+        str(broken),
+        field=broken.name,
+        rule=broken.rule,
+        parentValue=broken.parent,
+        requestedValue=broken.requested,
     )

@@ -56,7 +56,13 @@ class Service:
         realm = wish.attributes.get("realm")
         if realm and self._signer.product.realm not in (None, realm.value):
             raise invalid("metaData", f"may only have the product's realm, {self._signer.product.realm!r}")
-        asked = (body.parent_license_id, body.license_to, body.type, body.supersedes, sorted(body.meta_data.items()))
+        asked = (
+            body.parent_license_id,
+            body.license_to,
+            body.type,
+            body.supersedes,
+            sorted(body.meta_data.items()),
+        )
         request = Request(idempotency_key, hashlib.sha256(ascii(asked).encode()).hexdigest())
         return _issued(self._registry.issue(parent, owner_key, wish, self._now(), request))
 
@@ -96,7 +102,9 @@ class Service:
         license_id, text = self._signer.bound_license(activation, body.claims, now)
         self._registry.note_activation(license_id, activation, text, now)
         logger.info("Activated %r for the installation %r.", license_id, activation.installation_id)
-        return messages.ActivatedReply(license=text, license_id=license_id, installation_id=activation.installation_id)
+        return messages.ActivatedReply(
+            license=text, license_id=license_id, installation_id=activation.installation_id
+        )
 
     def check_in(self, body: messages.CheckInRequest) -> str:
         """A license that is not known here may have been issued offline, so it is good unless revoked."""
@@ -106,7 +114,8 @@ class Service:
             license_id=body.license_id,
             installation_id=body.installation_id,
             nonce=body.nonce,
-            revoked=body.license_id is not None and self._registry.is_revoked(body.license_id, body.ancestor_ids),
+            revoked=body.license_id is not None
+            and self._registry.is_revoked(body.license_id, body.ancestor_ids),
             keys=self._signer.product.keys,
         )
         return self._signer.reply(reply, body.key_ids, self._now())
@@ -143,14 +152,18 @@ def _wish(body: messages.RootRequest | messages.ChildRequest) -> Wish:
         license_to=_read("licenseTo", lambda: links.name(body.license_to)),
         attributes=_read("metaData", lambda: links.read_attributes(body.meta_data)),
         level=Level[child.type] if child and child.type else None,
-        supersedes=_read("supersedes", lambda: links.name(child.supersedes)) if child and child.supersedes else None,
+        supersedes=_read("supersedes", lambda: links.name(child.supersedes))
+        if child and child.supersedes
+        else None,
     )
 
 
 def _issued(child: Child, replay: bool | None = None) -> messages.LicenseReply:
     leaf = child.chain.leaf
     if child.owner_key:
-        logger.info("Issued the %s license %r to %r.", leaf.link.level.name, leaf.link.id, leaf.link.license_to)
+        logger.info(
+            "Issued the %s license %r to %r.", leaf.link.level.name, leaf.link.id, leaf.link.license_to
+        )
     return messages.LicenseReply(
         replay=child.owner_key is None if replay is None else replay,
         license=child.chain.text,

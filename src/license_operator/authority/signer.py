@@ -30,17 +30,30 @@ class Signer:
         """Raises ValueError."""
         by_fingerprint = {fingerprint(key.public_key()): key for key in private_keys}
         self.product = product
-        self._held = [(key, by_fingerprint[key.fingerprint]) for key in product.keys if key.fingerprint in by_fingerprint]
+        self._held = [
+            (key, by_fingerprint[key.fingerprint])
+            for key in product.keys
+            if key.fingerprint in by_fingerprint
+        ]
         self._in_force = [pair for pair in self._held if not pair[0].revoked]
         if by_fingerprint.keys() - {key.fingerprint for key, _ in self._held}:
-            raise ValueError(f"the product {quote(product.name)} does not list one of the keys; add its public half")
+            raise ValueError(
+                f"the product {quote(product.name)} does not list one of the keys; add its public half"
+            )
         if not self._in_force:
             raise ValueError("every key that was given is revoked; add a --key that is not")
 
     def root(self, wish: Wish, now: float) -> Issued:
         (trusted, key), product = self._in_force[-1], self.product
         try:
-            return issue_root(wish.in_realm(product.realm), key, now, key_id=trusted.id, issuer=product.issuer, audience=product.audience)
+            return issue_root(
+                wish.in_realm(product.realm),
+                key,
+                now,
+                key_id=trusted.id,
+                issuer=product.issuer,
+                audience=product.audience,
+            )
         except BrokenRule as broken:
             raise broken_rule(broken) from None
 
@@ -48,11 +61,16 @@ class Signer:
         """Its id and its text."""
         (trusted, key), product = self._in_force[-1], self.product
         if activation.product != product.name:
-            raise invalid("activationToken", f"is for the product {quote(activation.product)}, not {quote(product.name)}")
+            raise invalid(
+                "activationToken",
+                f"is for the product {quote(activation.product)}, not {quote(product.name)}",
+            )
         recipient = {"iss": product.issuer, "aud": product.audience, "realm": product.realm}
         standard = {"jti": str(uuid.uuid4()), "iat": int(now), **claims, "sub": activation.installation_id}
         try:
-            payload = translate(standard | {name: value for name, value in recipient.items() if value}, product.claims)
+            payload = translate(
+                standard | {name: value for name, value in recipient.items() if value}, product.claims
+            )
             text = sign_jwt(payload, key, key_id=trusted.id)
         except (ValueError, TypeError) as error:
             raise invalid("claims", f"cannot be signed: {error}") from None
@@ -70,7 +88,7 @@ class Signer:
             raise Rejection(500, "LIST_TOO_LARGE", str(error)) from None
 
     def reply(self, reply: Reply, known_to_caller: Collection[str], now: float) -> str:
-        """Signed with a key that the caller trusts. A revoked one serves last, to bring word of its successor."""
+        """Signed with a key that the caller trusts. A revoked one serves last, to announce its successor."""
 
         def preference(pair: tuple[TrustedKey, PrivateKey]) -> tuple[bool, bool]:
             return pair[0].id not in known_to_caller, pair[0].revoked

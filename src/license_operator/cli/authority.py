@@ -32,18 +32,27 @@ def register(app: typer.Typer) -> None:
 @group.command(epilog=examples(f"{_SERVE} \\", "  --staff-tokens staff.txt"))
 def serve(
     database: DatabaseOption,
-    products: Annotated[str, typer.Option(metavar="FILE", help="The products file, whose keys check-ins hand on.")],
+    products: Annotated[
+        str, typer.Option(metavar="FILE", help="The products file, whose keys check-ins hand on.")
+    ],
     key: Annotated[list[str], typer.Option(metavar="FILE", help="A private key of the product. Repeatable.")],
-    product: Annotated[str | None, typer.Option(metavar="NAME", help="Which product, if there are several.")] = None,
+    product: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which product, if there are several.")
+    ] = None,
     staff_tokens: Annotated[
         str | None, typer.Option(metavar="FILE", help="Bearer tokens for the staff routes, one a line.")
     ] = None,
     bind_address: Annotated[str, typer.Option(help="The address to listen on, or * for all.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8444,
-    tls_cert: Annotated[Path | None, typer.Option(metavar="FILE", help="The certificate chain, as PEM.")] = None,
-    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="The certificate's key, as PEM.")] = None,
+    tls_cert: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The certificate chain, as PEM.")
+    ] = None,
+    tls_key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The certificate's key, as PEM.")
+    ] = None,
     behind_proxy: Annotated[
-        bool, typer.Option("--behind-proxy", help="Allow plain HTTP beyond loopback, where a proxy does the TLS.")
+        bool,
+        typer.Option("--behind-proxy", help="Allow plain HTTP beyond loopback, where a proxy does the TLS."),
     ] = False,
 ) -> None:
     """Serve delegation, activation, revocation and check-in for one product. It creates the database."""
@@ -62,7 +71,9 @@ def serve(
         signer = Signer(known[name], [read_private_key(path) for path in key])
     tls, staff = _tls(tls_cert, tls_key), _staff_tokens(staff_tokens) if staff_tokens else []
     if not (tls or behind_proxy or _is_loopback(bind_address)):
-        fail("owner keys must not cross a network in plain HTTP; give --tls-cert, or --behind-proxy", BAD_USAGE)
+        fail(
+            "owner keys must not cross a network in plain HTTP; give --tls-cert, or --behind-proxy", BAD_USAGE
+        )
     logs.set_up()
     try:
         with closing(open_database(database, create=True)) as connection:
@@ -71,11 +82,15 @@ def serve(
     except DatabaseError as error:
         fail(str(error))
     except OSError as error:
-        fail(f"cannot listen on {bind_address} port {port}: {error.strerror}; change --bind-address or --port")
+        fail(
+            f"cannot listen on {bind_address} port {port}: {error.strerror}; change --bind-address or --port"
+        )
 
 
 @group.command(epilog=examples("licensectl authority backup --database authority.db --out backup.db"))
-def backup(database: DatabaseOption, out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")]) -> None:
+def backup(
+    database: DatabaseOption, out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")]
+) -> None:
     """Copy the database, also while the authority runs. To restore, serve the copy."""
     from license_operator.authority.database import DatabaseError, back_up
 
@@ -102,7 +117,10 @@ def _tls(certificate: Path | None, key: Path | None) -> "ssl.SSLContext | None":
     try:
         context.load_cert_chain(certificate, key, password=b"")
     except OSError as error:
-        fail(f"--tls-cert and --tls-key must be a PEM certificate and its unencrypted key: {error.strerror}", BAD_USAGE)
+        fail(
+            f"--tls-cert and --tls-key must be a PEM certificate and its unencrypted key: {error.strerror}",
+            BAD_USAGE,
+        )
     return context
 
 
@@ -116,5 +134,7 @@ def _staff_tokens(path: str) -> list[str]:
             raise ValueError("must be a text file") from None
         tokens = [line for line in lines if line and not line.startswith("#")]
         if not tokens or min(map(len, tokens)) < _SHORTEST_STAFF_TOKEN:
-            raise ValueError(f"needs one token a line, each of {_SHORTEST_STAFF_TOKEN} random characters or more")
+            raise ValueError(
+                f"needs one token a line, each of {_SHORTEST_STAFF_TOKEN} random characters or more"
+            )
         return tokens

@@ -1,9 +1,7 @@
 """`licensectl operator`."""
 
-import logging
 import os
 import socket
-import time
 import uuid
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +13,6 @@ from license_operator.cli import logs
 from license_operator.cli.connection import ContextOption
 from license_operator.cli.output import BAD_USAGE, examples, fail
 from license_operator.times import parse_duration
-from license_operator.tokens.quoting import printable
 
 _BIND_ADDRESS = "LICENSE_OPERATOR_BIND_ADDRESS"
 

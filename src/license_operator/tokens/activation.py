@@ -25,8 +25,15 @@ class Activation:
     nonce: str = field(default_factory=lambda: secrets.token_hex(8))
 
     def token(self) -> str:
-        fields = {"installationId": self.installation_id, "product": self.product, "time": int(self.time), "nonce": self.nonce}
-        body = base64.urlsafe_b64encode(json.dumps(fields, separators=(",", ":")).encode()).decode().rstrip("=")
+        fields = {
+            "installationId": self.installation_id,
+            "product": self.product,
+            "time": int(self.time),
+            "nonce": self.nonce,
+        }
+        body = (
+            base64.urlsafe_b64encode(json.dumps(fields, separators=(",", ":")).encode()).decode().rstrip("=")
+        )
         return f"{_PREFIX}.{body}.{_checksum(body)}"
 
 
@@ -34,7 +41,9 @@ def read_activation(token: bytes | str, now: float) -> Activation:
     """A ValueError completes the sentence "<the activation token> ..."."""
     parts = [] if len(token) > _MAX_BYTES else wrapping.join_lines(wrapping.unwrap(token)).split(".")
     if parts[:1] != [_PREFIX]:
-        raise ValueError(f"must be the line that `licensectl activation-token` prints, which begins with {_PREFIX}.")
+        raise ValueError(
+            f"must be the line that `licensectl activation-token` prints, which begins with {_PREFIX}."
+        )
     try:
         # It is often typed or read from a photograph, and a slip would bind the license to nowhere.
         if len(parts) != 3 or parts[2].lower() != _checksum(parts[1]):
@@ -51,7 +60,9 @@ def read_activation(token: bytes | str, now: float) -> Activation:
     except ValueError:
         raise ValueError("is cut short or mistyped; copy it again") from None
     if not found.time - _CLOCKS_DIFFER_BY <= now < found.time + LIFETIME:
-        raise ValueError(f"was made at {format_time(found.time)}, and is good for 30 days from then; make a new one")
+        raise ValueError(
+            f"was made at {format_time(found.time)}, and is good for 30 days from then; make a new one"
+        )
     return found
 
 

@@ -30,14 +30,17 @@ def translate(claims: Mapping[str, Any], mapping: ClaimMapping) -> dict[str, Any
         _put(payload, "customer.email", look_up(claims, "customer.email", ()))
 
     try:
-        meant = read_claims(claims, replace(standard, defaults=mapping.defaults, feature_aliases=mapping.feature_aliases))
+        meant = read_claims(
+            claims, replace(standard, defaults=mapping.defaults, feature_aliases=mapping.feature_aliases)
+        )
         read = read_claims(payload, mapping)
     except Malformed as malformed:
         raise ValueError(str(malformed)) from None
     for one in fields(meant):
         if getattr(meant, one.name) != getattr(read, one.name):
+            claim = one.name.replace("_", " ")
             raise ValueError(
-                f"the product's claims mapping cannot express this license's {quote(one.name.replace('_', ' '))}; "
+                f"the product's claims mapping cannot express this license's {claim}; "
                 "leave that out, or change the mapping"
             )
     return payload
@@ -50,5 +53,7 @@ def _put(payload: dict[str, Any], path: str, value: Any) -> None:
     for group in groups:
         payload = payload.setdefault(group, {})
         if not isinstance(payload, dict):
-            raise ValueError(f"the product's claims mapping uses {quote(group)} both as a claim and as a group")
+            raise ValueError(
+                f"the product's claims mapping uses {quote(group)} both as a claim and as a group"
+            )
     payload[name] = value
