@@ -20,7 +20,7 @@ from license_operator.tokens.signing import private_pem
 
 
 class RunningAuthority:
-    """Its files are in `folder`. After `stop` or `kill`, `start` serves the same database on the same port."""
+    """Its files are in `folder`. A later `start` serves the same database on the same port."""
 
     def __init__(self, folder: Path, entry: Json, keys: Sequence[PrivateKey], *arguments: str) -> None:
         self.folder, self.database, self.log = folder, folder / "authority.db", folder / "authority.log"
@@ -71,21 +71,37 @@ class RunningAuthority:
         self.process.wait()
         self._http.clear()
 
-    def send(self, method: str, path: str, body: Any = None, headers: Mapping[str, str] | None = None) -> Reply:
+    def send(
+        self, method: str, path: str, body: Any = None, headers: Mapping[str, str] | None = None
+    ) -> Reply:
         """A reply that is a JWT comes back under "token"."""
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
         response = self._http.request(method, self.url + path, body=data, headers=headers)
         is_json = "json" in response.headers.get("Content-Type", "")
-        return Reply(response.status, response.headers, json.loads(response.data) if is_json else {"token": response.data.decode()})
+        return Reply(
+            response.status,
+            response.headers,
+            json.loads(response.data) if is_json else {"token": response.data.decode()},
+        )
 
     def staff(self, route: str, **body: Any) -> Reply:
         return self.send("POST", f"/licensing/{route}", body, {"Authorization": f"Bearer {self.staff_token}"})
 
     def holder(self, route: str, own: Json, **body: Any) -> Reply:
         """`own` is the reply that issued the holder's license."""
-        return self.send("POST", f"/licensing/{route}", {"licenseId": own["licenseId"], "ownerKeyHex": own["ownerKeyHex"], **body})
+        return self.send(
+            "POST",
+            f"/licensing/{route}",
+            {"licenseId": own["licenseId"], "ownerKeyHex": own["ownerKeyHex"], **body},
+        )
 
-    def child(self, parent: Json, meta_data: Mapping[str, str] | None = None, key: str | None = None, **body: Any) -> Reply:
-        asked = {"parentLicenseId": parent["licenseId"], "ownerKeyHex": parent["ownerKeyHex"], "licenseTo": "Example Ltd"}
+    def child(
+        self, parent: Json, meta_data: Mapping[str, str] | None = None, key: str | None = None, **body: Any
+    ) -> Reply:
+        asked = {
+            "parentLicenseId": parent["licenseId"],
+            "ownerKeyHex": parent["ownerKeyHex"],
+            "licenseTo": "Example Ltd",
+        }
         headers = {"idempotencyKey": key or str(uuid.uuid4())}
         return self.send("POST", "/licensing/child", {**asked, "metaData": meta_data or {}, **body}, headers)

@@ -1,10 +1,12 @@
 """Writes the files that are made from the source, or with --check, fails if any is out of date."""
 
+import json
 import sys
 from pathlib import Path
 
 import yaml
 
+from license_operator.authority.openapi import document as authority_document
 from license_operator.resources.crds import RESOURCES, definition
 from license_operator.server.openapi import document_text
 
@@ -25,6 +27,7 @@ def generated() -> dict[Path, str]:
     chart = ROOT / "charts" / "license-operator" / "templates" / "crds.yaml"
     files[chart] = HEADER + yaml.safe_dump_all(templates, sort_keys=False, width=110)
     files[ROOT / "docs" / "openapi.json"] = document_text()
+    files[ROOT / "docs" / "authority-openapi.json"] = json.dumps(authority_document(), indent=2) + "\n"
     return files
 
 

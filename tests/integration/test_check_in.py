@@ -30,7 +30,12 @@ def last_check_in(scene):
 
 
 def test_silence_gives_read_only_then_suspended_and_one_good_reply_restores(site, scene, authority):
-    trust(scene, scene.vendor, checkInUrl=f"{authority.url}/v1/check-in", policy=policy(slack="4s", read_only="4s"))
+    trust(
+        scene,
+        scene.vendor,
+        checkInUrl=f"{authority.url}/v1/check-in",
+        policy=policy(slack="4s", read_only="4s"),
+    )
     scene.relicense()
     scene.deploy(replicas=2)
     pods = scene.wait_pods(2)
@@ -55,7 +60,12 @@ def test_silence_gives_read_only_then_suspended_and_one_good_reply_restores(site
 
 
 def test_a_deadline_that_passed_while_no_operator_ran_stops_nothing(site, scene, authority):
-    trust(scene, scene.vendor, checkInUrl=f"{authority.url}/v1/check-in", policy=policy(slack="1s", read_only="0s"))
+    trust(
+        scene,
+        scene.vendor,
+        checkInUrl=f"{authority.url}/v1/check-in",
+        policy=policy(slack="1s", read_only="0s"),
+    )
     scene.relicense()
     scene.deploy(replicas=2)
     pods = scene.wait_pods(2)
@@ -84,7 +94,10 @@ def test_a_signed_reply_revokes(scene, authority):
 
 def test_a_replayed_or_forged_reply_changes_nothing(scene, authority, tmp_path_factory):
     forger = Vendor(scene.vendor.name)
-    with Endpoint() as endpoint, RunningAuthority(tmp_path_factory.mktemp("forger"), forger.entry(), [forger.private_key]) as forged:
+    with (
+        Endpoint() as endpoint,
+        RunningAuthority(tmp_path_factory.mktemp("forger"), forger.entry(), [forger.private_key]) as forged,
+    ):
         replies = []
 
         def relay(request):

@@ -67,7 +67,12 @@ def test_from_root_to_runtime_then_revoked_then_back(scene, authority):
     assert offline.next_transition.state == "Suspended", "a lease has no grace"
     assert offline.expires_at.timestamp() < time.time() + 11 * 60
 
-    assert authority.holder("deactivate", licenses["VENDOR"], targetLicenseId=licenses["ORG"]["licenseId"]).status == 200
+    assert (
+        authority.holder(
+            "deactivate", licenses["VENDOR"], targetLicenseId=licenses["ORG"]["licenseId"]
+        ).status
+        == 200
+    )
 
     scene.wait_pool(state="Revoked")
     scene.wait_license(state="Revoked")
@@ -96,7 +101,10 @@ def test_a_wrong_owner_key_is_named_and_spends_no_credit(scene, authority):
 def test_a_pool_takes_no_license_that_is_for_delegating(scene, authority):
     scene.put_license(down_to(authority, "ORG")["ORG"]["license"])
 
-    assert "PLATFORM or RUNTIME" in scene.wait_condition(scene.license, "Verified", reason="LevelNotAllowed")["message"]
+    assert (
+        "PLATFORM or RUNTIME"
+        in scene.wait_condition(scene.license, "Verified", reason="LevelNotAllowed")["message"]
+    )
 
 
 def test_leaves_that_add_up_to_more_than_an_ancestor_are_refused_latest_first(scene, authority):
@@ -124,10 +132,14 @@ def test_leaves_that_add_up_to_more_than_an_ancestor_are_refused_latest_first(sc
 
 def test_an_activated_license_works_in_that_installation_only(scene, authority):
     token = scene.cluster.licensectl("activation-token", "--pool", scene.name).stdout
-    elsewhere = scene.cluster.licensectl("activation-token", "--product", scene.vendor.name, "--installation-id", "other").stdout
+    elsewhere = scene.cluster.licensectl(
+        "activation-token", "--product", scene.vendor.name, "--installation-id", "other"
+    ).stdout
     claims = {"exp": int(time.time() + 365 * DAY)}
 
-    here, there = (authority.staff("activate", activationToken=one, claims=claims).body for one in (token, elsewhere))
+    here, there = (
+        authority.staff("activate", activationToken=one, claims=claims).body for one in (token, elsewhere)
+    )
     scene.put_license(there["license"])
     scene.wait_condition(scene.license, "Verified", reason="WrongInstallation")
     scene.put_license(here["license"])

@@ -18,7 +18,10 @@ CURRENT = "RevocationListCurrent"
 
 def signed_list(vendor, *revoked, **claims):
     now = time.time()
-    return vendor.issue(**{"aud": f"{vendor.name}/licence-revocations", "iat": now, "exp": now + DAY, "revoked": revoked} | claims)
+    return vendor.issue(
+        **{"aud": f"{vendor.name}/licence-revocations", "iat": now, "exp": now + DAY, "revoked": revoked}
+        | claims
+    )
 
 
 def remote_ends(pid):
@@ -39,12 +42,19 @@ def test_with_no_url_configured_the_operator_connects_to_the_api_server_only(sit
         scene.catch_up()
 
         for name in site.replicas():
-            ends = eventually(lambda name=name: read_quietly(remote_ends(site.cluster.pod_pid(NAMESPACE, name))), "its sockets")
+            ends = eventually(
+                lambda name=name: read_quietly(remote_ends(site.cluster.pod_pid(NAMESPACE, name))),
+                "its sockets",
+            )
             assert ends == {site.cluster.server.removeprefix("https://")}
         assert proxy.requests == []
 
         with Endpoint() as unused:
-            trust(scene := type(scene)(site, f"{scene.name}-url"), Vendor("proxied"), revocationUrl=f"{unused.url}/list")
+            trust(
+                scene := type(scene)(site, f"{scene.name}-url"),
+                Vendor("proxied"),
+                revocationUrl=f"{unused.url}/list",
+            )
             eventually(lambda: proxy.requests, "a configured call to use the proxy")
             assert (proxy.requests[0][0], unused.requests) == (f"{unused.url}/list", [])
         site.upgrade(extraEnv=[], products=site.products)
@@ -102,7 +112,11 @@ def test_an_endpoint_that_hangs_errors_or_never_ends_is_reported_and_delays_noth
         trust(scene, vendor := Vendor("flaky"), revocationUrl=endpoint.url.replace("//", "//user:hunter2@"))
         scene.relicense(jti="fine")
 
-        for answer, report in ((500, "HTTP 500"), (Endpoint.ENDLESS, "more than 1024 KiB"), (Endpoint.HANG, "did not answer")):
+        for answer, report in (
+            (500, "HTTP 500"),
+            (Endpoint.ENDLESS, "more than 1024 KiB"),
+            (Endpoint.HANG, "did not answer"),
+        ):
             endpoint.answer = lambda request, answer=answer: answer
             eventually(lambda report=report: report in str(scene.pool()["status"]), report)
             scene.catch_up()
@@ -114,7 +128,10 @@ def test_an_endpoint_that_hangs_errors_or_never_ends_is_reported_and_delays_noth
 
 
 def test_a_vendors_own_ca_is_trusted_once_it_is_configured(site, scene):
-    material, tls = certificates.renew({}, ["localhost"], 3600, time.time(), trusted=False), ServingCertificate()
+    material, tls = (
+        certificates.renew({}, ["localhost"], 3600, time.time(), trusted=False),
+        ServingCertificate(),
+    )
     tls.update(material)
     with Endpoint(tls.context) as endpoint:
         vendor = Vendor("private-ca")

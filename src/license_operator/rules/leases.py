@@ -17,6 +17,7 @@ def sign_lease(
 ) -> str:
     """Raises WrongOwnerKey, or BrokenRule where the license's own attributes allow no such child."""
     attributes = {LEASE: Attribute("true")}
+    # An expiry that may not change (r) or go earlier (d) leaves no way to make it short-lived.
     if math.ceil(expires) < chain.leaf.expires_at:
         attributes[EXPIRY] = Attribute(format_time(math.ceil(expires)))
     if credits := chain.leaf.attributes.get("credits"):

@@ -20,9 +20,9 @@ from license_operator.sdk import results
 from license_operator.sdk.cache import DiskCache, load, store
 from license_operator.sdk.clock import LocalClock, RecordingClock
 from license_operator.sdk.entitlement import UNCHECKED, Entitlement, Period
-from license_operator.tokens.envelopes import open_license
 from license_operator.tokens.quoting import quote_all
 from license_operator.tokens.refusal import Reason, Refusal, Refused
+from license_operator.tokens.verification import signed_envelope
 
 logger = logging.getLogger(__package__)
 
@@ -129,7 +129,7 @@ def _trusted(
 def _as_named(product: Product, token: bytes) -> Product:
     """A key that was given no id answers to the one that the license names."""
     try:
-        key_id = open_license(token).key_id
+        key_id = signed_envelope(token).key_id
     except Refused:
         return product
     return replace(product, keys=tuple(replace(key, id=key_id or key.id) for key in product.keys))

@@ -23,6 +23,7 @@ from license_operator.server import inputs, openapi, outputs
 from license_operator.server.authorize import NO_POOL, Authorizer
 from license_operator.server.callers import Callers, Right
 from license_operator.server.connections import meet_expectation
+from license_operator.server.leases import lease_signer
 from license_operator.server.problems import Problem, invalid, json_response, problem_response
 from license_operator.server.routes import DOCUMENT_PATHS, ROUTES, Action, Route, id_field
 from license_operator.times import parse_expiry, parse_time
@@ -91,7 +92,7 @@ class ApplicationApi:
     async def _put(self, collection: Collection, request: web.Request, pool: str) -> web.Response:
         claim_id = inputs.claim_id(request, id_field(collection))
         rule = await _rule_for_put(collection, claim_id, request)
-        self._desk(pool)
+        sign = lease_signer(self._store.licensing, self._desk(pool).verdict, collection)
         stands: list[User | Claim | None] = [None]
 
         def decide(now: float) -> Outcome:
@@ -106,7 +107,8 @@ class ApplicationApi:
             return problem_response(outcome)
         desk, (entry,) = self._desk(pool), stands
         assert entry is not None
-        return json_response(_describe(desk, collection, entry))
+        signed = {"license": sign(claim_id, entry.expires, desk.now)} if sign and entry.expires else {}
+        return json_response(_describe(desk, collection, entry) | signed)
 
     async def _commit(
         self, pool: str, collection: Collection, claim_id: str, decide: Callable[[float], Outcome]

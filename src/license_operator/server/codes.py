@@ -35,5 +35,6 @@ CODES = {
     "LICENSE_REQUIRED": Code(423, "The pool is Unlicensed or, for `authorize`, does not exist."),
     "INTERNAL_ERROR": Code(500, "A fault in the operator. Its log has the cause."),
     "UNAVAILABLE": Code(503, "The operator cannot decide just now. The request is safe to repeat."),
+    "OWNER_KEY_UNUSABLE": Code(503, "The License's `ownerKeyRef` cannot sign a runtime license."),
     "LEDGER_UNREADABLE": Code(503, "The pool's stored claims are damaged, or of a newer format."),
 }

@@ -96,6 +96,9 @@ class Tenant(Claim):
 
 class Runtime(Claim):
     expires_at: Time = Field(description="When it lapses, unless it is renewed.")
+    license: str | None = Field(
+        default=None, description="In the reply to a PUT, with `ownerKeyRef`: a signed RUNTIME license."
+    )
 
 
 Item = TypeVar("Item", bound=Model)

@@ -34,10 +34,15 @@ class Verified:
     chain: Chain | None = None
 
 
+def signed_envelope(token: bytes | str) -> Envelope:
+    """The part of a license that a product key signs: all of it, or a chain's root. Raises Malformed."""
+    return open_links(text)[0].envelope if is_chain(text := license_text(token)) else open_plain(text)
+
+
 def check_form(token: bytes | str) -> Refusal | None:
     """Whether the token is `Malformed` for every product. Claims are judged later, by a product's mapping."""
     try:
-        (open_links if is_chain(text := license_text(token)) else open_plain)(text)
+        signed_envelope(token)
     except Malformed as malformed:
         return malformed.refusal
     return None
