@@ -7,7 +7,17 @@ from typing import Annotated
 import typer
 
 from license_operator import __version__
-from license_operator.cli import authority, inspect, issue, keygen, operator, recovery, seats, verify
+from license_operator.cli import (
+    activation_token,
+    authority,
+    inspect,
+    issue,
+    keygen,
+    operator,
+    recovery,
+    seats,
+    verify,
+)
 from license_operator.cli.output import examples
 
 app = typer.Typer(
@@ -37,7 +47,7 @@ def _licensectl(
     """
 
 
-for module in (keygen, issue, inspect, verify, authority, operator, seats, recovery):
+for module in (keygen, issue, inspect, verify, authority, activation_token, operator, seats, recovery):
     module.register(app)
 
 

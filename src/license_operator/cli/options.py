@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -38,3 +38,11 @@ def not_blank(parameter: typer.CallbackParam, value: str | None) -> str | None:
     if value is not None and not value.strip():
         fail(f"{parameter.opts[0]} is empty; give it a value, or leave the option out", BAD_USAGE)
     return value and value.strip()
+
+
+def text_option(metavar: str, description: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=description, callback=not_blank)
+
+
+def repeated_option(metavar: str, description: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=f"{description} Repeatable.")
