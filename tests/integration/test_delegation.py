@@ -1,6 +1,5 @@
 """Delegated and activated licenses, from the real authority to running pods."""
 
-import json
 import time
 
 import pytest
@@ -146,4 +145,4 @@ def test_an_activated_license_works_in_that_installation_only(scene, authority):
 
     assert scene.wait_pool(state="Valid")["installationId"] == here["installationId"]
     eventually(lambda: condition(scene.pool(), "RevocationListCurrent").get("status") == "True", "the list")
-    assert json.dumps(here["license"]) not in authority.log.read_text()
+    assert here["license"] not in authority.log.read_text()

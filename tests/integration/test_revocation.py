@@ -33,7 +33,7 @@ def remote_ends(pid):
             yield f"{ipaddress.ip_address(struct.pack('<I', int(address, 16)))}:{int(port, 16)}"
 
 
-def test_with_no_url_configured_the_operator_connects_to_the_api_server_only(site, scene):
+def test_with_no_url_configured_the_operator_connects_to_the_api_server_only(site, scene, new_scene):
     with Endpoint() as proxy:
         # Any call outside would go to this proxy, however briefly its connection lived.
         site.upgrade(extraEnv=[{"name": name, "value": proxy.url} for name in ("HTTP_PROXY", "HTTPS_PROXY")])
@@ -51,7 +51,7 @@ def test_with_no_url_configured_the_operator_connects_to_the_api_server_only(sit
 
         with Endpoint() as unused:
             trust(
-                scene := type(scene)(site, f"{scene.name}-url"),
+                scene := new_scene(),
                 Vendor("proxied"),
                 revocationUrl=f"{unused.url}/list",
             )

@@ -70,7 +70,7 @@ _CLAIMS = {
         inputs.RuntimeBody,
         replies.Runtime,
         replies.RuntimePage,
-        ("CREDITS_EXHAUSTED",),
+        ("CREDITS_EXHAUSTED", "OWNER_KEY_UNUSABLE"),
     ),
 }
 

@@ -44,7 +44,7 @@ def test_the_codes_are_those_that_the_source_gives_and_have_their_statuses():
     files = ["rules/access.py", "rules/claiming.py"]
     files += (
         f"server/{name}.py"
-        for name in ("application", "callers", "connections", "http", "inputs", "problems")
+        for name in ("application", "callers", "connections", "http", "inputs", "leases", "problems")
     )
     nodes = [node for name in files for node in ast.walk(ast.parse((SOURCE / name).read_text()))]
     words = {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
