@@ -119,7 +119,9 @@ class Coverage:
         live = [
             one
             for one in self._add_ons
-            if one.started(at) and at < min(one.timeline.grace_ends, one.stops_at)
+            if one.started(at)
+            and at < one.timeline.grace_ends
+            and one.sanction in (None, LicenseState.READ_ONLY)
         ]
         by_id = {one.grant.entitlement.id: one for one in sorted(live, key=lambda one: one.recency)}
         return list(by_id.values())

@@ -62,7 +62,8 @@ class _Intake:
         self.holders: dict[LicenseKey, str] = {}
         self.customers: dict[str, str] = {}
         self.retirements = dict(snapshot.history.retired)
-        self.too_many: Mapping[LicenseKey, Refusal] = {}
+        self.too_many: dict[str, Refusal] = {}
+        """By fingerprint, since two tokens with one id may differ in size."""
 
     def run(self) -> Intake:
         # 1. Last good tokens, the oldest resource's first.
@@ -97,14 +98,14 @@ class _Intake:
 
         A License keeps an id that it has used, however old the resource that copies it, unless its edit to
         another id succeeds. That in turn depends on who holds which id, so judging repeats until no edit
-        is left that was wrongly taken to succeed.
+        is left that was wrongly taken to succeed. Delegated licenses are added up last, when it is known
+        which count, and refusing one can bring back the token that it would have replaced.
         """
         offers = sorted(self.snapshot.offers, key=self._seniority)
         needed: set[str] = set()
         while True:
             self.accepted, self.refused, self.holders, self.customers = {}, {}, {}, {}
             self.retirements = dict(self.snapshot.history.retired)
-            self.too_many = self._oversubscribed([one for one in kept if one.offer.fingerprint in needed])
             counting = []
             for entry in kept:
                 goes_on = entry.offer.fingerprint in needed
@@ -118,23 +119,24 @@ class _Intake:
                     self.refused[name] = why
             self._retire([*self.accepted.values(), *counting])
             wanted = {entry.offer.fingerprint for entry in kept if self._stand_in(entry)}
-            if wanted <= needed:
-                return [going for entry in counting if (going := self._stand_in(entry))]
-            needed |= wanted
+            if not wanted <= needed:
+                needed |= wanted
+                continue
+            stand_ins = [going for entry in counting if (going := self._stand_in(entry))]
+            if not (surplus := self._oversubscribed([*self.accepted.values(), *stand_ins])):
+                return stand_ins
+            self.too_many |= surplus
 
-    def _oversubscribed(self, going_on: list[_Entry]) -> Mapping[LicenseKey, Refusal]:
-        delegated = (
-            offer
-            for offer in self.snapshot.offers
-            if isinstance(offer.outcome, Grant) and offer.outcome.chain
-        )
-        entries = map(self._bounded, (*filter(None, map(self._entry, delegated)), *going_on))
-        return oversubscribed(
-            (entry.key, entry.candidate.grant)
-            for entry in entries
+    def _oversubscribed(self, entries: list[_Entry]) -> Mapping[str, Refusal]:
+        delegated = (self._bounded(entry) for entry in entries if entry.candidate.grant.chain)
+        live = [
+            entry
+            for entry in delegated
             if not entry.candidate.revoked
             and self.now < min(entry.candidate.timeline.expires, entry.candidate.until)
-        )
+        ]
+        refusals = oversubscribed((entry.key, entry.candidate.grant) for entry in live)
+        return {entry.offer.fingerprint: refusals[entry.key] for entry in live if entry.key in refusals}
 
     def _seniority(self, offer: Offer) -> tuple[float, str, str]:
         resource = self.offers.get(offer.license)
@@ -165,14 +167,17 @@ class _Intake:
         return current.key != kept.key and current.role != kept.role
 
     def _may_count(self, kept: _Entry) -> bool:
-        return not self._wrong_customer(kept) and not self._taken(kept) and kept.key not in self.too_many
+        return self._objection(kept) is None
+
+    def _objection(self, entry: _Entry) -> Refusal | None:
+        return self._wrong_customer(entry) or self._taken(entry) or self.too_many.get(entry.offer.fingerprint)
 
     def _consider(self, offer: Offer) -> None:
         entry = self._entry(offer)
         if entry is None:
             assert isinstance(offer.outcome, Refusal)
             self.refused[offer.license] = offer.outcome
-        elif refusal := self._wrong_customer(entry) or self._taken(entry) or self.too_many.get(entry.key):
+        elif refusal := self._objection(entry):
             self.refused[offer.license] = refusal
         else:
             self.accepted[offer.license] = entry
@@ -238,6 +243,8 @@ class _Intake:
             return None
         if self._bounded(current).candidate.until <= max(self.now, current.starts):
             return kept  # A revert to a retired token is a bad edit like any other.
+        if current.candidate.revoked and not kept.candidate.revoked:
+            return kept  # So is an edit to a revoked one.
         if self.now < current.starts and kept.starts < current.starts and kept.candidate.usable(self.now):
             return kept.ending(current.starts)
         return None

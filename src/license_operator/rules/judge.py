@@ -32,7 +32,7 @@ def judge(snapshot: Snapshot, now: float) -> Verdict:
 
     pools: dict[str, PoolVerdict] = {}
     memories: dict[str, PoolMemory] = {}
-    deadlines = list(_starts(snapshot))
+    deadlines = [*_starts(snapshot), *_expiries_of_leaves(snapshot)]
     for standing in _standings(snapshot, intake):
         name = standing.pool.name
         moment = standing.at(now)
@@ -67,6 +67,13 @@ def _starts(snapshot: Snapshot) -> Iterator[float]:
             yield from (starts - EARLY_START, starts)
 
 
+def _expiries_of_leaves(snapshot: Snapshot) -> Iterator[float]:
+    """Also of refused ones, since a delegated license that has expired is no longer one too many."""
+    for offer in (*snapshot.offers, *snapshot.last_good):
+        if isinstance(offer.outcome, Grant) and offer.outcome.chain:
+            yield offer.outcome.entitlement.expires_at
+
+
 def _standings(snapshot: Snapshot, intake: Intake) -> list[Standing]:
     by_product: dict[str, list[Standing]] = defaultdict(list)
     for pool in sorted(snapshot.pools.values(), key=lambda pool: (pool.created, pool.name)):
@@ -81,11 +88,11 @@ def _remember(
     standing: Standing, moment: Moment, before: PoolMemory, intake: Intake, now: float
 ) -> PoolMemory:
     customer = intake.customers.get(standing.pool.name, before.customer_id)
-    # An expired license left in the pool must not make the loss of a good one worse than having none.
+    # An expired or revoked license in the pool must not make the loss of a good one worse than having none.
     lost = before.license is not None and not isinstance(intake.current.get(before.license), Candidate)
     lost = lost and before.license not in intake.standing_in and now < before.license_stops_at
     if moment.state is PoolState.UNLICENSED or (
-        lost and moment.state is moment.phase.state is PoolState.SUSPENDED
+        lost and moment.state is moment.phase.state and moment.state.blocked
     ):
         since = now if before.unlicensed_since is None else min(before.unlicensed_since, now)
         return PoolMemory(customer, since, before.license_stops_at, before.license)

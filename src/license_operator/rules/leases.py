@@ -6,7 +6,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from license_operator.times import format_time
 from license_operator.tokens.chains.attributes import Attribute
-from license_operator.tokens.chains.claims import LEASE
+from license_operator.tokens.chains.claims import LEASE, LEASE_ENDS
 from license_operator.tokens.chains.issuing import Wish, delegate
 from license_operator.tokens.chains.links import MAX_NAME_LENGTH, Chain, Level
 from license_operator.tokens.chains.narrowing import EXPIRY
@@ -17,9 +17,9 @@ def sign_lease(
 ) -> str:
     """Raises WrongOwnerKey, or BrokenRule where the license's own attributes allow no such child."""
     attributes = {LEASE: Attribute("true")}
-    # An expiry that may not change (r) or go earlier (d) leaves no way to make it short-lived.
     if math.ceil(expires) < chain.leaf.expires_at:
-        attributes[EXPIRY] = Attribute(format_time(math.ceil(expires)))
+        movable = chain.leaf.attributes[EXPIRY].properties.isdisjoint("rd")
+        attributes[EXPIRY if movable else LEASE_ENDS] = Attribute(format_time(math.ceil(expires)))
     if credits := chain.leaf.attributes.get("credits"):
         # A lease is a leaf, so a figure that may not fall can stand as it is: it is never spent again.
         attributes["credits"] = Attribute("1" if credits.properties.isdisjoint("ri") else credits.value)

@@ -10,18 +10,16 @@ from license_operator.tokens.refusal import Reason, Refusal
 
 
 def oversubscribed(leaves: Iterable[tuple[LicenseKey, Grant]]) -> Mapping[LicenseKey, Refusal]:
-    """Of leaves that are neither expired nor revoked, those that are too many, the latest issued first."""
-    by_key = {key: grant for key, grant in leaves if grant.chain}
-    # A renewal takes its predecessor's share.
-    renewed = {LicenseKey(key.product, grant.entitlement.supersedes or "") for key, grant in by_key.items()}
+    """Those that are too many, the latest issued first. Pass none that is expired, revoked or superseded."""
     sums: Counter[tuple[str, str]] = Counter()
     refusals = {}
-    for key, grant in sorted(by_key.items(), key=lambda item: (item[1].entitlement.issued_at, item[0])):
-        if key in renewed or grant.chain is None:
+    for key, grant in sorted(leaves, key=lambda leaf: (leaf[1].entitlement.issued_at or 0, leaf[0])):
+        if grant.chain is None:
             continue
+        # Its own link is among them, so that a license in use leaves nothing for a child of its own.
         shares = [
             (step, name, limit, grant.entitlement.limits[name])
-            for step in reversed(grant.chain.steps[:-1])
+            for step in reversed(grant.chain.steps)
             for name, limit in step.limits.items()
         ]
         for step, name, limit, share in shares:
@@ -29,7 +27,7 @@ def oversubscribed(leaves: Iterable[tuple[LicenseKey, Grant]]) -> Mapping[Licens
                 refusals[key] = Refusal(
                     Reason.CONSTRAINT_VIOLATED,
                     f"It has {share} {name}, and earlier licenses here have {taken} of the {limit} "
-                    f"of the {step.link.level.name} license {quote(step.link.id)} above it. "
+                    f"of the {step.link.level.name} license {quote(step.link.id)}. "
                     "Delete one of them, or ask its issuer for a smaller one.",
                 )
                 break

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 from license_operator.rules.judge import judge
-from license_operator.rules.memory import History
+from license_operator.rules.memory import CheckIn, History, LicenseKey
 from license_operator.rules.offers import LastGood, Source, Verifier
 from license_operator.rules.products import parse_product
 from license_operator.rules.snapshot import Pool, Snapshot
@@ -41,6 +41,7 @@ class Site:
         self.now = START
         self.pools, self.sources, self.kept, self.memories = {}, {}, {}, {}
         self.history = History()
+        self.revoked = frozenset()
         self._created = 0
         self.set_products(ACME.entry(policy))
         self.put_pool(**pool)
@@ -96,6 +97,23 @@ class Site:
         self.history = replace(self.history, over_limit={**self.history.over_limit, key: running})
         return self.settle()
 
+    def revoke(self, *ids):
+        self.revoked |= set(ids)
+        return self.settle()
+
+    def hear(self, license_id="one"):
+        """A good check-in reply, or the first import."""
+        return self._record(license_id, CheckIn(since=self.now))
+
+    def fail_to_check_in(self, license_id="one"):
+        record = self.history.check_ins[LicenseKey("acme", license_id)]
+        return self._record(license_id, replace(record, failed_at=self.now))
+
+    def _record(self, license_id, record):
+        check_ins = {**self.history.check_ins, LicenseKey("acme", license_id): record}
+        self.history = replace(self.history, check_ins=check_ins)
+        return self.settle()
+
     def comply(self):
         self.history = replace(self.history, over_limit={})
         return self.settle()
@@ -118,6 +136,7 @@ class Site:
             offers=[self._verifier.offer(source, self.pools) for source in self.sources.values()],
             last_good=[self._verifier.offer_last_good(kept, self.pools) for kept in self.kept.values()],
             history=self.history,
+            revoked={"acme": self.revoked},
             memories=self.memories,
         )
 

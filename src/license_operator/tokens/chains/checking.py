@@ -3,7 +3,8 @@
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
 from license_operator.tokens.chains.links import Chain, Level, Link, Step, open_links
-from license_operator.tokens.chains.narrowing import Attributes, BrokenRule, inherit
+from license_operator.tokens.chains.narrowing import Attributes, BrokenRule, inherit, is_add_on
+from license_operator.tokens.entitlement import LIMITS
 from license_operator.tokens.envelopes import COPY_AGAIN, REISSUE, is_chain, license_text
 from license_operator.tokens.quoting import quote
 from license_operator.tokens.refusal import Malformed, Reason, Refused
@@ -64,4 +65,9 @@ def descend(ancestors: list[Step], link_id: str, level: Level, stated: Attribute
         raise BrokenRule("level", "must be below the parent's", parent.link.level.name, level.name)
     if any(step.link.id == link_id for step in ancestors):
         raise BrokenRule("id", "is that of a link above it", requested=link_id)
+    if is_add_on(ancestors[0].attributes):
+        # An absent limit is unlimited in a license, but in an add-on it adds nothing.
+        for name in LIMITS:
+            if name in stated and name not in parent.attributes:
+                raise BrokenRule(name, "is not among what this add-on adds", requested=stated[name].value)
     return inherit(parent.attributes, stated, link_id)

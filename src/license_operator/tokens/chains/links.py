@@ -1,6 +1,7 @@
 """A chain's form: its links from root to leaf, each a JWS followed by `~`."""
 
 import hashlib
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -30,6 +31,8 @@ MAX_ATTRIBUTES = 64
 MAX_ATTRIBUTE_LENGTH = 4096
 MAX_NAME_LENGTH = 200
 """Of an id, an attribute's name, and whom a license is to."""
+
+_PUBLIC_KEY = re.compile(r"[0-9a-fA-F]{64}")
 
 
 class Level(IntEnum):
@@ -76,7 +79,11 @@ class Step:
 
     @property
     def limits(self) -> Mapping[str, int]:
-        return {name: int(float(self.attributes[name].value)) for name in LIMITS if name in self.attributes}
+        return {
+            name: int(float(self.attributes[name].value.strip()))
+            for name in LIMITS
+            if name in self.attributes
+        }
 
     def value(self, name: str) -> str | None:
         return self.attributes[name].value or None if name in self.attributes else None
@@ -104,7 +111,7 @@ def open_links(text: str) -> list[Link]:
     *parts, rest = text.split(LINK_END, len(Level))
     if LINK_END in rest:
         raise Malformed(f"The chain has more than {len(Level)} links, one for each level. {REISSUE}")
-    if rest:
+    if rest or not parts:
         raise Malformed(
             f"The chain is cut short, or has other text after it: it ends with {LINK_END}. {COPY_AGAIN}"
         )
@@ -159,6 +166,6 @@ def read_attributes(value: object) -> dict[str, Attribute]:
 
 def _public_key(value: object) -> bytes:
     text = values.text(value)
-    if len(text) != 64 or not all(character in "0123456789abcdefABCDEF" for character in text):
+    if not _PUBLIC_KEY.fullmatch(text):
         raise ValueError("must be an Ed25519 public key as 64 hex digits")
     return bytes.fromhex(text)

@@ -33,6 +33,10 @@ def names_in(attribute: Attribute | None) -> frozenset[str]:
     return frozenset(filter(None, map(str.strip, attribute.value.split(",")))) if attribute else frozenset()
 
 
+def is_add_on(root: Attributes) -> bool:
+    return "addOn" in root and root["addOn"].value.lower() == "true"
+
+
 def inherit(parent: Attributes | None, stated: Attributes, link_id: str) -> dict[str, Attribute]:
     """A link's attributes in full, given those that it states. `parent` is None for the root."""
     inherited = parent or {}
@@ -69,6 +73,8 @@ def _broken(
         yield from _only_narrows(old, value)
     if old is None:
         return
+    if name in SET_ONCE and value != old.value:  # As text: the installation 007 is not the installation 7.
+        yield "is set once, and cannot change"
     if name == "roles":
         yield from _only_narrows(old, value)
     direction = _direction(_meaning(old.value, name == EXPIRY), new)
@@ -81,8 +87,6 @@ def _broken_by_change(
 ) -> Iterator[str]:
     if "r" in properties:
         yield "cannot change (r)"
-    if name in SET_ONCE:
-        yield "is set once, and cannot change"
     if direction is None and not properties.isdisjoint("id"):
         yield "must stay a number, a date or text, as it is, to be compared (i, d)"
     if "i" in properties and direction == (-1 if is_number else 1):
