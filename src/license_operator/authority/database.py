@@ -40,6 +40,10 @@ class DatabaseError(Exception):
 
 
 def open_database(path: Path, *, create: bool) -> sqlite3.Connection:
+    return _open(path, create=create, migrate=True)
+
+
+def _open(path: Path, *, create: bool, migrate: bool) -> sqlite3.Connection:
     try:
         if create:
             os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o600))
@@ -52,7 +56,8 @@ def open_database(path: Path, *, create: bool) -> sqlite3.Connection:
             # FULL, because a reply promises that the license survives a power cut.
             for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
                 connection.execute(f"PRAGMA {pragma}")
-            _migrate(connection)
+            if migrate:
+                _migrate(connection)
         except BaseException:
             connection.close()
             raise
@@ -75,7 +80,8 @@ def transaction(connection: sqlite3.Connection) -> Iterator[None]:
 
 def back_up(source: Path, target: Path) -> None:
     """A consistent copy in one file, also while the authority runs."""
-    with closing(open_database(source, create=False)) as connection:
+    # Not migrated: an earlier release may be serving it, and the copy is the way back from an upgrade.
+    with closing(_open(source, create=False, migrate=False)) as connection:
         try:
             os.close(os.open(target, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
         except OSError as error:

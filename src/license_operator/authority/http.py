@@ -10,9 +10,12 @@ import sqlite3
 import ssl
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
 from http import HTTPStatus
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 from pydantic import ValidationError
 
@@ -20,6 +23,7 @@ from license_operator.authority import messages, openapi
 from license_operator.authority.rejection import Rejection, invalid
 from license_operator.authority.routes import IDEMPOTENCY_HEADER, JWT, ROUTES, Route
 from license_operator.authority.service import Service
+from license_operator.server.connections import Connection, meet_expectation
 from license_operator.tokens.chains.links import MAX_NAME_LENGTH
 from license_operator.tokens.quoting import printable
 
@@ -40,17 +44,24 @@ class Authority:
     async def serve(self, host: str | None, port: int, tls: ssl.SSLContext | None) -> None:
         """Until SIGTERM or SIGINT. Raises OSError if it cannot listen."""
         app = web.Application(client_max_size=MAX_BODY, middlewares=[_problems])
-        app.add_routes(web.route(route.method, route.path, self._handler(route)) for route in ROUTES)
+        app.add_routes(
+            web.route(route.method, route.path, self._handler(route), expect_handler=meet_expectation)
+            for route in ROUTES
+        )
         app.router.add_get("/openapi.json", _openapi)
-        runner, stopping = web.AppRunner(app, access_log=None, auto_decompress=False), asyncio.Event()
+        runner, stopping = web.AppRunner(app, shutdown_timeout=10), asyncio.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
         await runner.setup()
+        assert runner.server is not None
         try:
-            await web.TCPSite(runner, host, port, ssl_context=tls, backlog=1024).start()
-            address, bound_port = runner.addresses[0][:2]
-            logger.info("Listening on %s://%s:%s", "https" if tls else "http", address, bound_port)
-            await stopping.wait()
+            listener = await asyncio.get_running_loop().create_server(
+                partial(Connection, runner.server), host, port, ssl=tls, backlog=1024
+            )
+            with closing(listener):
+                address, bound_port = listener.sockets[0].getsockname()[:2]
+                logger.info("Listening on %s://%s:%s", "https" if tls else "http", address, bound_port)
+                await stopping.wait()
         finally:
             await runner.cleanup()
             self._worker.shutdown()
@@ -104,7 +115,7 @@ async def _read(request: web.Request, model: type[messages.Message]) -> messages
         raise Rejection(
             413, "BODY_TOO_LARGE", f"body must be at most {MAX_BODY // 1024} KiB", field="body"
         ) from None
-    except (TimeoutError, OSError, web.RequestPayloadError):
+    except (TimeoutError, OSError, HttpProcessingError, web.RequestPayloadError):
         raise invalid("body", "did not arrive whole") from None
     except ValidationError as error:
         first = error.errors(include_input=False)[0]
@@ -134,6 +145,9 @@ async def _problems(request: web.Request, handler: Handler) -> web.StreamRespons
         rejection = Rejection(
             503, "UNAVAILABLE", "The database cannot be used just now. Nothing was changed."
         )
+    except Exception:
+        logger.exception("Failed to answer %s.", request.path)
+        rejection = Rejection(500, "INTERNAL_ERROR", "The authority failed to answer. Its log has the cause.")
     status = HTTPStatus(rejection.status)
     body = {
         "title": status.phrase,

@@ -6,10 +6,12 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
 from license_operator.tokens.chains.links import MAX_NAME_LENGTH
+from license_operator.tokens.values import LARGEST_LIMIT
 
 LevelName = Literal["ROOT", "ISSUER", "VENDOR", "ORG", "PLATFORM", "RUNTIME"]
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
 Id = Annotated[str, Field(min_length=1, max_length=1024)]
+Count = Annotated[int, Field(ge=0, le=LARGEST_LIMIT)]
 OwnerKey = Annotated[
     str, Field(pattern="^[0-9a-fA-F]{64}$", repr=False, description="The license's owner key.")
 ]
@@ -127,7 +129,7 @@ class CheckInRequest(Message):
     )
     installation_id: Id
     nonce: Name
-    usage: dict[Name, int] = Field(default_factory=dict, max_length=32)
+    usage: dict[Name, Count] = Field(default_factory=dict, max_length=32)
     ancestor_ids: list[Name] = Field(default_factory=list, max_length=5)
     key_ids: list[Id] = Field(
         default_factory=list, max_length=256, description="The keys that the caller trusts."

@@ -16,6 +16,12 @@ from license_operator.tokens.chains.links import Chain
 from license_operator.tokens.chains.narrowing import BrokenRule
 from license_operator.tokens.envelopes import LINK_END
 from license_operator.tokens.quoting import quote
+from license_operator.tokens.revocations import MAX_BYTES
+
+LIST_ROOM = (MAX_BYTES - 8192) * 3 // 4
+"""The bytes of ids that fit in a revocation list, after base64 and beside its other parts."""
+HOLDERS_LIST_ROOM = LIST_ROOM // 2
+"""Holders stop here, so that staff can always revoke one who fills the list."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,6 +68,10 @@ class Registry:
             raise Rejection(403, "NOT_THE_OWNER", "No license here has that id and that owner key.")
         return chain
 
+    def has_child(self, parent: Chain, license_id: str) -> bool:
+        above, row = self._row(parent.leaf.link.id), self._row(license_id)
+        return above is not None and row is not None and row["parent"] == above["number"]
+
     def register(self, chain: Chain, now: float) -> None:
         """Take in a chain that was made elsewhere, so that its links' holders can use this authority."""
         with transaction(self._db):
@@ -102,17 +112,23 @@ class Registry:
             raise Rejection(
                 404, "NOT_A_DESCENDANT", f"There is no license {quote(target_id)} at or below this one."
             )
-        self.revoke([target_id], now)
+        self._revoke([target_id], now, HOLDERS_LIST_ROOM)
 
     def revoke(self, ids: Iterable[str], now: float) -> None:
         """Any id, also of a license that was issued offline."""
-        with transaction(self._db):
-            for license_id in ids:
-                self._db.execute("INSERT OR IGNORE INTO revocations VALUES (?, ?)", (license_id, now))
-                self._stop_counting("id = ?", license_id)
+        self._revoke(ids, now, LIST_ROOM)
 
     def revoked_ids(self) -> list[str]:
-        return [row["id"] for row in self._db.execute("SELECT id FROM revocations")]
+        """Without those below a revoked license, which its id revokes already."""
+        rows = self._db.execute(
+            "SELECT id, path FROM revocations LEFT JOIN delegations USING (id) ORDER BY path"
+        )
+        ids, top = [], None
+        for license_id, path in rows:
+            if top is None or not path.startswith(top):
+                ids.append(license_id)
+                top = path
+        return ids
 
     def revocation_count(self) -> int:
         return int(self._db.execute("SELECT coalesce(max(rowid), 0) FROM revocations").fetchone()[0])
@@ -154,7 +170,11 @@ class Registry:
 
     def note_activation(self, license_id: str, activation: Activation, license_text: str, now: float) -> None:
         row = (license_id, activation.installation_id, activation.nonce, now, license_text)
-        if not self._db.execute("INSERT OR IGNORE INTO activations VALUES (?, ?, ?, ?, ?)", row).rowcount:
+        taken = self._row(license_id) or self.is_revoked(license_id)
+        if (
+            taken
+            or not self._db.execute("INSERT OR IGNORE INTO activations VALUES (?, ?, ?, ?, ?)", row).rowcount
+        ):
             raise Rejection(409, "ID_IN_USE", f"A license with the id {quote(license_id)} exists already.")
 
     def note_check_in(
@@ -165,6 +185,22 @@ class Registry:
         if activated or self._row(license_id):
             row = (license_id, installation_id, now, json.dumps(usage))
             self._db.execute("INSERT OR REPLACE INTO check_ins VALUES (?, ?, ?, ?)", row)
+
+    def _revoke(self, ids: Iterable[str], now: float, room: int) -> None:
+        with transaction(self._db):
+            before = self._list_size()
+            for license_id in ids:
+                self._db.execute("INSERT OR IGNORE INTO revocations VALUES (?, ?)", (license_id, now))
+                self._stop_counting("id = ?", license_id)
+            if self._list_size() > max(before, room):
+                detail = (
+                    f"The revocation list would have more than {room // 1024} KiB of ids. "
+                    "Revoking a license takes those below it off the list, and so makes room."
+                )
+                raise Rejection(409, "LIST_FULL", detail)
+
+    def _list_size(self) -> int:
+        return len(json.dumps(self.revoked_ids(), separators=(",", ":")))
 
     def _row(self, license_id: str) -> sqlite3.Row | None:
         row: sqlite3.Row | None = self._db.execute(

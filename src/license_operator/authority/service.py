@@ -8,13 +8,15 @@ from typing import TypeVar
 from license_operator.authority import messages
 from license_operator.authority.database import MIGRATIONS
 from license_operator.authority.registry import Child, Registry, Request
-from license_operator.authority.rejection import Rejection, invalid
+from license_operator.authority.rejection import Rejection, broken_rule, invalid
 from license_operator.authority.signer import Signer
 from license_operator.times import format_time
 from license_operator.tokens.activation import read_activation
 from license_operator.tokens.chains import links
+from license_operator.tokens.chains.claims import entitlement_of
 from license_operator.tokens.chains.issuing import Wish, load_owner_key, owner_key_hex
 from license_operator.tokens.chains.links import Chain, Level
+from license_operator.tokens.chains.narrowing import BrokenRule
 from license_operator.tokens.check_in import Reply
 from license_operator.tokens.envelopes import is_chain, license_text
 from license_operator.tokens.refusal import Refused
@@ -40,7 +42,7 @@ class Service:
 
     def root(self, body: messages.RootRequest) -> messages.LicenseReply:
         issued = self._signer.root(_wish(body), self._now())
-        self._trust(issued.chain.text)
+        self._trust(issued.chain.text, "metaData")
         self._registry.register(issued.chain, self._now())
         return _issued(Child(issued.chain, issued.owner_key))
 
@@ -55,7 +57,14 @@ class Service:
         self._trust(parent.text, "parentLicenseId")
         realm = wish.attributes.get("realm")
         if realm and self._signer.product.realm not in (None, realm.value):
-            raise invalid("metaData", f"may only have the product's realm, {self._signer.product.realm!r}")
+            raise broken_rule(
+                BrokenRule("realm", "must be the product's", parent.leaf.value("realm"), realm.value)
+            )
+        # One answer for an unknown id and for another holder's, so that neither can be retired or found out.
+        if wish.supersedes and not self._registry.has_child(parent, wish.supersedes):
+            raise broken_rule(
+                BrokenRule("supersedes", "must name a child of the same parent", requested=wish.supersedes)
+            )
         asked = (
             body.parent_license_id,
             body.license_to,
@@ -133,7 +142,9 @@ class Service:
         try:
             if not is_chain(text := license_text(token)):
                 raise invalid(field, "is not a delegated license")
-            return verify_chain(text, self._signer.product)[0]
+            chain = verify_chain(text, self._signer.product)[0]
+            entitlement_of(chain, {})  # A root whose policy cannot be read would spoil every leaf.
+            return chain
         except Refused as refused:
             detail = f"{field} is refused as {refused.refusal.reason}: {refused}"
             raise Rejection(422, "LICENSE_REFUSED", detail, field=field) from None
