@@ -8,16 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from license_operator.cli import files, logs
+from license_operator.cli import authority_offline, files, logs
 from license_operator.cli.options import bad_usage
 from license_operator.cli.output import BAD_USAGE, examples, fail, note
-from license_operator.cli.signing_keys import read_private_key
-from license_operator.tokens.quoting import quote_all
+from license_operator.cli.registries import DatabaseOption
+from license_operator.cli.signing_keys import PassphraseOption, given_passphrase, read_private_key
 
 if TYPE_CHECKING:
     import ssl
-
-DatabaseOption = Annotated[Path, typer.Option(metavar="FILE", help="The authority's SQLite file.")]
 
 _SHORTEST_STAFF_TOKEN = 16
 _SERVE = "licensectl authority serve --database authority.db --products products.yaml --key vendor.key"
@@ -26,6 +24,7 @@ group = typer.Typer(no_args_is_help=True, rich_markup_mode=None, epilog=examples
 
 
 def register(app: typer.Typer) -> None:
+    authority_offline.register(group)
     app.add_typer(group, name="authority", help="Run the vendor's service, and look after its database.")
 
 
@@ -39,6 +38,7 @@ def serve(
     product: Annotated[
         str | None, typer.Option(metavar="NAME", help="Which product, if there are several.")
     ] = None,
+    passphrase_file: PassphraseOption = None,
     staff_tokens: Annotated[
         str | None, typer.Option(metavar="FILE", help="Bearer tokens for the staff routes, one a line.")
     ] = None,
@@ -64,11 +64,11 @@ def serve(
     from license_operator.authority.service import Service
     from license_operator.authority.signer import Signer
 
-    known = files.read_products(products)
-    if (name := product or (next(iter(known)) if len(known) == 1 else None)) not in known or name is None:
-        fail(f"choose one of the file's products with --product: {quote_all(known)}", BAD_USAGE)
+    files.one_from_stdin(products, passphrase_file, staff_tokens, *key)
+    target = files.choose_product(files.read_products(products), product)
+    passphrase = given_passphrase(passphrase_file)
     with bad_usage():
-        signer = Signer(known[name], [read_private_key(path) for path in key])
+        signer = Signer(target, [read_private_key(path, passphrase) for path in key])
     tls, staff = _tls(tls_cert, tls_key), _staff_tokens(staff_tokens) if staff_tokens else []
     if not (tls or behind_proxy or _is_loopback(bind_address)):
         fail(

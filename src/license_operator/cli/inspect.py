@@ -22,11 +22,16 @@ def register(app: typer.Typer) -> None:
 
 
 def inspect(file: LicenseFile, output: FormatOption = Format.TEXT) -> None:
-    """Show a license's claims without verifying them."""
-    from license_operator.tokens.envelopes import license_text, open_plain
+    """Show a license's claims, or a chain link by link, without verifying them."""
+    from license_operator.cli.inspect_chain import show_chain
+    from license_operator.tokens.chains.links import open_links
+    from license_operator.tokens.envelopes import is_chain, license_text, open_plain
 
     try:
-        envelope = open_plain(license_text(files.read(file, "the license")))
+        if is_chain(text := license_text(files.read(file, "the license"))):
+            show_chain(open_links(text), output)
+            return
+        envelope = open_plain(text)
     except Malformed as malformed:
         refusal = malformed.refusal
         if output is Format.TEXT:

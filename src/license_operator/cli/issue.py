@@ -1,23 +1,17 @@
-"""`licensectl issue`: sign a license with standard claims."""
+"""`licensectl issue`: sign a license, or renew one."""
 
-import time
 import uuid
-from collections.abc import Mapping
 from enum import StrEnum
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from license_operator.cli import files
-from license_operator.cli.options import algorithm_named, bad_usage, not_blank
+from license_operator.cli import binding, files, signing_keys
+from license_operator.cli.options import algorithm_named, bad_usage
+from license_operator.cli.options import repeated_option as _many
+from license_operator.cli.options import text_option as _text
 from license_operator.cli.output import BAD_USAGE, examples, fail, note
 from license_operator.times import format_time
-from license_operator.tokens.quoting import quote, quote_all
-
-if TYPE_CHECKING:
-    from license_operator.rules.products import Product
-    from license_operator.tokens.algorithms import PrivateKey
 
 
 class EnvelopeKind(StrEnum):
@@ -31,26 +25,26 @@ def register(app: typer.Typer) -> None:
             "licensectl issue --key vendor.key --products products.yaml --expires 2027-12-31 \\",
             '  --customer "Example Ltd" --feature sso --limit replicas=20 --out license.jwt',
             "licensectl issue --key vendor.key --key-id v1 --plan trial",
+            "licensectl issue --key vendor.key --products products.yaml --renew license.jwt --expires 365d",
         )
     )(issue)
 
 
-def _text(metavar: str, description: str, *flags: str) -> Any:
-    return typer.Option(*flags, metavar=metavar, help=description, callback=not_blank)
-
-
-def _many(metavar: str, description: str) -> Any:
-    return typer.Option(metavar=metavar, help=f"{description} Repeatable.")
-
-
 def issue(
-    key: Annotated[str, typer.Option(metavar="FILE", help="The private key, or - for standard input.")],
+    key: signing_keys.KeyOption,
+    passphrase_file: signing_keys.PassphraseOption = None,
     products: Annotated[
         str | None,
         _text("FILE", "Take the key id, issuer, audience and realm from here, and check the result."),
     ] = None,
     product: Annotated[str | None, _text("NAME", "Which product, if several trust this key.")] = None,
     key_id: Annotated[str | None, _text("ID", "The key's id in the products file (kid).")] = None,
+    preset: Annotated[
+        str | None,
+        _text("PRESET", "standard, ct-ops, threatweaver or telovix. Default: the product's.", "--claims"),
+    ] = None,
+    renew: Annotated[str | None, _text("FILE", "Start from this license, and supersede it.")] = None,
+    activation_token: binding.ActivationOption = None,
     plan: Annotated[
         str | None, _text("NAME", "Start from trial, professional, enterprise or internal.")
     ] = None,
@@ -94,41 +88,61 @@ def issue(
     ] = False,
     warning: Annotated[str | None, _text("DURATION", "Warn this long before expiry.")] = None,
     grace: Annotated[str | None, _text("DURATION", "Keep working this long after expiry.")] = None,
+    grace_until: Annotated[str | None, _text("WHEN", "Or until this date or time.")] = None,
     read_only: Annotated[str | None, _text("DURATION", "Then stay read-only this long.")] = None,
     policy: Annotated[
         list[str] | None, _many("KEY=VALUE", "Any policy key, such as overLimit.then=Trim.")
     ] = None,
-    envelope: Annotated[EnvelopeKind, typer.Option(help="The form of the license.")] = EnvelopeKind.JWT,
+    envelope: Annotated[
+        EnvelopeKind | None, typer.Option(help="Default: jwt, or bundle for telovix.")
+    ] = None,
     algorithm: Annotated[
         str | None, _text("NAME", "For an RSA key: RS256 (default) to RS512, PS256 to PS512.")
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a new file instead of printing the license.")
-    ] = None,
+    out: files.OutOption = None,
 ) -> None:
     """Sign a license.
 
     It needs an expiry, from --expires or from a plan. A limit that is not given is unlimited.
     """
-    from license_operator.cli import payloads
-    from license_operator.tokens.keys import load_private_key
+    from license_operator.cli import payloads, renewal, sealing, terms
+    from license_operator.tokens.entitlement import LIMITS
+    from license_operator.tokens.translation import is_dated_bundle
 
-    files.one_from_stdin(key, products)
-    if product and not products:
+    files.one_from_stdin(key, passphrase_file, products, renew, activation_token)
+    if product and not (products or activation_token):
         fail("--product names an entry of a products file; add --products FILE", BAD_USAGE)
-    with bad_usage("--key"):
-        private_key = load_private_key(files.read(key, "the private key"))
+    for both, options in (
+        (activation_token and installation_id, "--activation-token and --installation-id"),
+        (renew and supersedes, "--renew and --supersedes"),
+        (grace and grace_until, "--grace and --grace-until"),
+    ):
+        if both:
+            fail(f"{options} set the same thing; give one of them", BAD_USAGE)
+    private_key = signing_keys.read_private_key(key, signing_keys.given_passphrase(passphrase_file))
     target = None
     if products:
-        target, trusted_id = _product_trusting(private_key, files.read_products(products), product)
-        key_id, issuer = key_id or trusted_id, issuer or target.issuer
+        target, trusted = signing_keys.product_trusting(private_key, files.read_products(products), product)
+        product, key_id, issuer = target.name, key_id or trusted.id, issuer or target.issuer
         audience, realm = audience or target.audience, realm or target.realm
+    mapping = sealing.mapping_for(target, preset)
+    if license_id and "id" not in mapping.paths:
+        fail("not issued, since the product's claims mapping reads no id; leave out --id")
+    if activation_token:
+        installation_id = binding.installation_for(binding.read_token(activation_token), product)
+    earlier = None
+    if renew:
+        earlier = renewal.read_earlier(files.read(renew, "the earlier license"), target, private_key, mapping)
+        supersedes, key_id = earlier.entitlement.id, key_id or earlier.envelope.key_id
 
     with bad_usage("--plan"):
         chosen = payloads.plan_named(plan)
-    of_plan = chosen.get("claims", {})
+    base = payloads.starting_point(chosen.get("claims", {}), earlier.claims if earlier else {})
     with bad_usage("--limit"):
-        limits = payloads.limits(limit or (), of_plan.get("limits", {}))
+        limits = payloads.limits(limit or (), base.get("limits", {}))
+        unlimited = payloads.lifted(limit or ())
+    if earlier:
+        unlimited |= set(LIMITS) - {*earlier.entitlement.limits, *limits}
     with bad_usage("--attribute"):
         attributes = payloads.pairs(attribute or ())
     periods = {"warning": warning, "grace": grace, "readOnly": read_only}
@@ -137,13 +151,14 @@ def issue(
             [*(policy or ()), *(f"{name}={text}" for name, text in periods.items() if text)]
         )
 
-    claims = {
+    term = expires or chosen.get("term")
+    given = {
         "jti": license_id or str(uuid.uuid4()),
         "iss": issuer,
         "aud": audience,
         "realm": realm,
         "sub": installation_id,
-        **_dates(issued_at, not_before, expires or chosen.get("term")),
+        **terms.dates(issued_at, not_before, term, grace_until, earlier.entitlement if earlier else None),
         "customer": {"id": customer_id, "name": customer, "email": customer_email},
         "type": license_type,
         "tier": tier,
@@ -154,96 +169,23 @@ def issue(
         "supersedes": supersedes,
         "addOn": add_on or None,
         "attributes": attributes,
+        "policy": signed,
     }
-    if supersedes == claims["jti"]:
+    if supersedes == given["jti"]:
         fail("a license cannot supersede itself; give it an --id of its own", BAD_USAGE)
-    payload = payloads.assemble(of_plan, claims, signed)
-    token = _sign(payload, private_key, envelope, algorithm and algorithm_named(algorithm), key_id)
-    _check(token, target)
+    claims = payloads.assemble(base, given)
+    if earlier and "grace" not in signed and not plan:
+        terms.carry_grace(claims, earlier.entitlement)
+    if is_dated_bundle(mapping):
+        terms.spell_out(claims, target)
+    payload = sealing.payload_for(claims, mapping, unlimited, earlier.unread if earlier else {})
+    algorithm, like = algorithm and algorithm_named(algorithm), earlier.envelope if earlier else None
+    token = sealing.sign(payload, mapping, private_key, key_id, envelope, algorithm, like)
+    sealing.check(token, target)
 
-    if out is None or str(out) == files.STDIN:
-        print(token)
+    if path := files.unless_stdout(out):
+        files.create(path, token + "\n")
+        name = f" {claims['jti']}" if "id" in mapping.paths else ""
+        note(f"Wrote the license{name} to {path}. It expires at {format_time(claims['exp'])}.")
     else:
-        files.create(out, token + "\n")
-        note(f"Wrote the license {payload['jti']} to {out}. It expires at {format_time(payload['exp'])}.")
-
-
-def _product_trusting(
-    key: "PrivateKey", products: Mapping[str, "Product"], name: str | None
-) -> tuple["Product", str]:
-    """The product to issue for, and its id for the key."""
-    from license_operator.tokens.keys import fingerprint
-    from license_operator.tokens.mappings import parse_mapping
-
-    if name is not None and name not in products:
-        fail(f"the products file has no product {quote(name)}; it has {quote_all(products)}", BAD_USAGE)
-    wanted = fingerprint(key.public_key())
-    ids = {
-        product.name: trusted.id
-        for product in products.values()
-        for trusted in product.keys
-        if trusted.fingerprint == wanted and name in (None, product.name)
-    }
-    if not ids:
-        who = f"the product {quote(name)} does not trust" if name else "no product in the file trusts"
-        fail(f"{who} this key; add its public half to the products file, or sign with another key")
-    if len(ids) > 1:
-        fail(f"the products {quote_all(ids)} all trust this key; choose one with --product", BAD_USAGE)
-    [(name, key_id)] = ids.items()
-    if products[name].claims.paths != parse_mapping("standard").paths:
-        fail(
-            f"the product {quote(name)} maps its claims, and could misread the standard ones that this "
-            "command writes; set its claims to standard, or issue with the vendor's own tool"
-        )
-    return products[name], key_id
-
-
-def _dates(issued_at: str | None, not_before: str | None, expires: str | None) -> dict[str, int | None]:
-    from license_operator.cli.payloads import moment
-
-    if expires is None:
-        fail("a license needs an expiry; give --expires (2027-12-31, 365d or forever) or a --plan", BAD_USAGE)
-    now = int(time.time())
-    with bad_usage("--issued-at"):
-        issued = moment(issued_at, since=now) if issued_at else now
-    with bad_usage("--not-before"):
-        start = moment(not_before, since=now) if not_before else None
-    with bad_usage("--expires"):
-        end = moment(expires, since=now if start is None else start, expiry=True)
-    if start is not None and end <= start:
-        fail(
-            f"the license would expire at {format_time(end)}, and start only at {format_time(start)}; "
-            "give a later --expires",
-            BAD_USAGE,
-        )
-    if end <= now:
-        note(f"warning: this license has already expired, at {format_time(end)}")
-    return {"iat": issued, "nbf": start, "exp": end}
-
-
-def _sign(
-    payload: Mapping[str, Any],
-    key: "PrivateKey",
-    envelope: EnvelopeKind,
-    algorithm: str | None,
-    key_id: str | None,
-) -> str:
-    from license_operator.tokens import signing
-
-    with bad_usage():
-        if envelope is EnvelopeKind.JWT:
-            return signing.sign_jwt(payload, key, algorithm=algorithm, key_id=key_id)
-        if algorithm not in (None, "EdDSA"):
-            raise ValueError("a bundle is signed with Ed25519; leave out --algorithm, or issue a JWT")
-        return signing.sign_bundle(payload, key)
-
-
-def _check(token: str, product: "Product | None") -> None:
-    """A license that would be refused is better found here than by the customer."""
-    from license_operator.rules.grants import verify_license
-    from license_operator.tokens.refusal import Refusal
-    from license_operator.tokens.verification import check_form
-
-    verdict = check_form(token) if product is None else verify_license(token, product, None)
-    if isinstance(verdict, Refusal):
-        fail(f"not issued, since it would be refused as {verdict.reason}: {verdict.message}")
+        print(token)

@@ -10,8 +10,7 @@ import typer
 from license_operator.cli import files
 from license_operator.cli.options import ALGORITHM_NAMES, algorithm_named, bad_usage
 from license_operator.cli.output import BAD_USAGE, examples, fail, note
-
-_OWNER_ONLY = 0o600
+from license_operator.cli.signing_keys import PassphraseOption, new_passphrase
 
 
 def register(app: typer.Typer) -> None:
@@ -31,10 +30,14 @@ def keygen(
     products: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the products file here instead of printing it.")
     ] = None,
+    encrypt: Annotated[
+        bool, typer.Option("--encrypt", help="Encrypt the key. Asks for a passphrase if none is given.")
+    ] = False,
+    passphrase_file: PassphraseOption = None,
 ) -> None:
     """Make a signing key, and a products file that trusts it.
 
-    Only its owner can read the private key. No file is ever overwritten.
+    Only its owner can read the key, and a passphrase from any source encrypts it. No file is overwritten.
     """
     from license_operator.rules.products import parse_products
     from license_operator.tokens import signing
@@ -49,7 +52,8 @@ def keygen(
     with bad_usage():
         parse_products(text)
 
-    files.create(key_file, signing.private_pem(key), _OWNER_ONLY)
+    passphrase = new_passphrase(passphrase_file, required=encrypt)
+    files.create(key_file, signing.private_pem(key, passphrase), files.OWNER_ONLY)
     if products is None or str(products) == files.STDIN:
         print(text, end="")
     else:
@@ -59,7 +63,8 @@ def keygen(
             key_file.unlink()  # Nothing trusts it yet, and it would block the corrected command.
             raise
         note(f"Wrote the products file {products}. It is public: ship it with the product.")
-    note(f"Wrote the private key {key_file}. Keep it secret, and back it up.")
+    how = ", encrypted with the passphrase" if passphrase else ""
+    note(f"Wrote the private key {key_file}{how}. Keep it secret, and back it up.")
 
 
 def _products_file(product: str, key_id: str, public_pem: str, policy: str) -> str:

@@ -10,11 +10,13 @@ from license_operator import __version__
 from license_operator.cli import (
     activation_token,
     authority,
+    delegate,
     inspect,
     issue,
     keygen,
     operator,
     recovery,
+    revoke,
     seats,
     verify,
 )
@@ -47,7 +49,19 @@ def _licensectl(
     """
 
 
-for module in (keygen, issue, inspect, verify, authority, activation_token, operator, seats, recovery):
+for module in (
+    keygen,
+    issue,
+    delegate,
+    revoke,
+    inspect,
+    verify,
+    authority,
+    activation_token,
+    operator,
+    seats,
+    recovery,
+):
     module.register(app)
 
 

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from typing import Annotated, Any, NoReturn
 
@@ -43,6 +43,14 @@ def print_rows(rows: Iterable[tuple[str, str | None]]) -> None:
     width = max((len(label) for label, _ in shown), default=0)
     for label, value in shown:
         print(f"{label:<{width}}  {value}")
+
+
+def print_table(rows: Iterable[Sequence[object]]) -> None:
+    """The first row is the heading."""
+    shown = [["-" if cell is None else printable(str(cell), 600) for cell in row] for row in rows]
+    widths = [min(max(map(len, column)), 40) for column in zip(*shown, strict=True)]
+    for row in shown:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
 def examples(*commands: str) -> str:

@@ -37,8 +37,8 @@ def names(given: Iterable[str]) -> list[str] | None:
     return list(dict.fromkeys(name for name in listed if name)) or None
 
 
-def limits(given: Iterable[str], of_plan: Mapping[str, int]) -> dict[str, int]:
-    result = dict(of_plan)
+def limits(given: Iterable[str], inherited: Mapping[str, int]) -> dict[str, int]:
+    result = dict(inherited)
     for name, value in pairs(names(given) or ()).items():
         check_keys([name], LIMITS)
         with at(name):
@@ -49,6 +49,11 @@ def limits(given: Iterable[str], of_plan: Mapping[str, int]) -> dict[str, int]:
             else:
                 raise values.wrong_type("a whole number, or unlimited", value)
     return result
+
+
+def lifted(given: Iterable[str]) -> set[str]:
+    """The limits that are said to be unlimited."""
+    return {name for name, value in pairs(names(given) or ()).items() if value == "unlimited"}
 
 
 def policy(given: Iterable[str]) -> dict[str, Any]:
@@ -76,14 +81,29 @@ def pairs(given: Iterable[str]) -> dict[str, str]:
     return result
 
 
-def assemble(
-    of_plan: Mapping[str, Any], given: Mapping[str, Any], signed_policy: Mapping[str, Any]
-) -> dict[str, Any]:
-    """The payload: what was given, then the plan's claims. An absent claim is left out."""
-    payload = {name: of_plan.get(name) if value is None else value for name, value in given.items()}
-    for group in ("customer", "tenancy"):
-        payload[group] = _present(given[group])
-    return _present(payload | {"policy": merge(of_plan.get("policy", {}), signed_policy)})
+def starting_point(of_plan: Mapping[str, Any], earlier: Mapping[str, Any]) -> dict[str, Any]:
+    """A renewal onto a plan sheds what the earlier plan gave, such as a trial's 5 seats and lack of grace."""
+    if of_plan:
+        for plan in load_presets("license_operator.cli", "plans.yaml").values():
+            if all(earlier.get(name) == plan["claims"][name] for name in ("type", "tier")):
+                earlier = _except(earlier, plan["claims"])
+    return merge(earlier, of_plan)
+
+
+def assemble(base: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """What was given, over the base. An absent claim is left out. The given limits are all that there are."""
+    stated = {
+        name: _present(value) if name in ("customer", "tenancy") else value for name, value in given.items()
+    }
+    return _present(merge(base, _present(stated)) | {"limits": given["limits"]})
+
+
+def _except(claims: Mapping[str, Any], shed: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: _except(value, shed[name]) if isinstance(value, dict) and name in shed else value
+        for name, value in claims.items()
+        if value != shed.get(name)
+    }
 
 
 def _present(claims: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from license_operator.cli import files
-from license_operator.cli.options import LicenseFile, bad_usage, not_blank
+from license_operator.cli.options import LicenseFile, bad_usage, not_blank, text_option
 from license_operator.cli.output import (
     BAD_USAGE,
     REFUSED,
@@ -27,11 +27,15 @@ from license_operator.tokens.refusal import Reason, Refusal
 if TYPE_CHECKING:
     from license_operator.rules.grants import Grant
     from license_operator.rules.lifecycle import Outlook
+    from license_operator.rules.policy import FreeTier
     from license_operator.rules.products import Product
+    from license_operator.tokens.chains.links import Chain
 
 # Of several products' refusals, the one that got furthest is about the product that the license is for.
 _FURTHEST_FIRST = (
     Reason.WRONG_INSTALLATION,
+    Reason.LEVEL_NOT_ALLOWED,
+    Reason.CONSTRAINT_VIOLATED,
     Reason.MALFORMED,
     Reason.WRONG_REALM,
     Reason.WRONG_AUDIENCE,
@@ -68,22 +72,28 @@ def verify(
             metavar="ID", callback=not_blank, help="Refuse a license bound to another installation."
         ),
     ] = None,
+    revocations: Annotated[str | None, text_option("FILE", "The vendor's revocation list.")] = None,
     output: FormatOption = Format.TEXT,
 ) -> None:
     """Check a license's signature, claims and dates, offline.
 
     Exits 0 when the license is authentic and lets workloads run, so it can serve as an init container.
     """
-    files.one_from_stdin(file, products)
+    files.one_from_stdin(file, products, revocations)
     with bad_usage("--at"):
         now = time.time() if at is None else parse_time(at)
     verdict = _judge(files.read(file, "the license"), files.read_products(products), product, installation_id)
     report = _refused(verdict) if isinstance(verdict, Refusal) else _granted(*verdict, installation_id, now)
+    chain = None
+    if not isinstance(verdict, Refusal):
+        chain = verdict[0].chain
+        if revocations:
+            report |= _revocation(*verdict, files.read(revocations, "the revocation list"), now)
 
     if output is Format.JSON:
         print_json(report)
     elif report["verified"]:
-        _print_text(report)
+        _print_text(report, chain)
     else:
         fail(f"{report['reason']}: {report['message']}")
     if report["installationId"] and not report["installationChecked"]:
@@ -154,8 +164,37 @@ def _granted(grant: "Grant", product: "Product", installation_id: str | None, no
         "nextTransition": upcoming and {"state": upcoming.state, "at": format_time(upcoming.at)},
         "limits": dict(claims.limits),
         "features": sorted(claims.features),
-        "freeTier": free
-        and {"tier": free.tier, "limits": dict(free.limits), "features": sorted(free.features)},
+        "freeTier": _free_tier(free),
+    }
+
+
+def _free_tier(free: "FreeTier | None") -> dict[str, Any] | None:
+    if free is None:
+        return None
+    return {"tier": free.tier, "limits": dict(free.limits), "features": sorted(free.features)}
+
+
+def _revocation(grant: "Grant", product: "Product", token: bytes, now: float) -> dict[str, Any]:
+    """What the list changes in the report. Revocation is for good, so an expired list still counts."""
+    from license_operator.tokens.revocations import read_revocations
+    from license_operator.tokens.statements import NotAccepted
+
+    try:
+        found = read_revocations(token, product, None)
+    except NotAccepted as error:
+        fail(f"the revocation list {error}; get the current one from the vendor", BAD_USAGE)
+    if now >= found.expires_at:
+        note(f"warning: the revocation list expired at {format_time(found.expires_at)}; get a newer one")
+    revoked = next((one for one in grant.ids if one in found.revoked), None)
+    if revoked is None:
+        return {}
+    what = "the license" if revoked == grant.entitlement.id else f"{quote(revoked)}, a link above the license"
+    return {
+        "state": LicenseState.REVOKED,
+        "message": f"The vendor has revoked {what}. Ask for a new license.",
+        "workloadsRun": product.policy.free_tier is not None,
+        "nextTransition": None,
+        "freeTier": _free_tier(product.policy.free_tier),
     }
 
 
@@ -181,7 +220,7 @@ def _explain(grant: "Grant", outlook: "Outlook") -> str:
     return "The license is authentic and in date."
 
 
-def _print_text(report: Mapping[str, Any]) -> None:
+def _print_text(report: Mapping[str, Any], chain: "Chain | None") -> None:
     customer, upcoming, free = report["customer"], report["nextTransition"], report["freeTier"]
     print(f"{report['state']}: {report['message']}\n")
     print_rows(
@@ -189,6 +228,7 @@ def _print_text(report: Mapping[str, Any]) -> None:
             ("Product", report["product"]),
             ("Signed by", f"key {report['keyId']}"),
             ("License", report["licenseId"]),
+            ("Chain", " > ".join(chain.ids) if chain else None),
             ("Customer", customer["name"]),
             ("Customer id", customer["id"]),
             ("Installation", report["installationId"] or "any"),

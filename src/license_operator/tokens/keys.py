@@ -20,6 +20,11 @@ _RAW_HEX = re.compile(r"(?:0x)?([0-9a-fA-F]{64})")
 _JWK_FAMILIES = {"OKP": "EdDSA", "EC": "ES256", "RSA": "RS256"}
 _UNSUPPORTED = "is of a kind that cannot sign licenses; use Ed25519, P-256, P-384, P-521 or RSA"
 _DAMAGED = "is cut short or damaged; copy the whole key again"
+_WRONG_PASSPHRASE = "cannot be decrypted: the passphrase is wrong, or the key is damaged"
+
+
+class PassphraseNeeded(ValueError):
+    pass
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -38,7 +43,10 @@ def fingerprint(key: PublicKey) -> str:
 
 def load_public_key(source: bytes | str | Mapping[str, Any]) -> PublicKey:
     """Read PEM, a JWK or a raw Ed25519 key. A ValueError completes the sentence "<the key> ..."."""
-    key = _load(source)
+    try:
+        key = _load(source)
+    except PassphraseNeeded as error:
+        raise ValueError(f"{error}; give its public half") from None
     if key is None:
         raise ValueError("is not a public key; give PEM, a JWK, or a 32-byte Ed25519 key in base64 or hex")
     if isinstance(key, PrivateKey):
@@ -46,9 +54,9 @@ def load_public_key(source: bytes | str | Mapping[str, Any]) -> PublicKey:
     return _usable(key)
 
 
-def load_private_key(source: bytes | str) -> PrivateKey:
+def load_private_key(source: bytes | str, passphrase: bytes | None = None) -> PrivateKey:
     """Read PEM or a JWK. Raw bytes are refused: nothing tells a private seed from a public key."""
-    key = _load(source)
+    key = _load(source, passphrase)
     if not isinstance(key, PrivateKey):
         raise ValueError("is not a private key; give the private half of the pair, as PEM or a JWK")
     _usable(key.public_key())
@@ -63,16 +71,16 @@ def _usable(key: object) -> PublicKey:
     return key
 
 
-def _load(source: bytes | str | Mapping[str, Any]) -> object:
+def _load(source: bytes | str | Mapping[str, Any], passphrase: bytes | None = None) -> object:
     if isinstance(source, Mapping):
         return _from_jwk(source)
     if wrapping.too_large(source):
         raise ValueError(f"is larger than {wrapping.MAX_BYTES // 1024} KiB; give the key alone")
     text = wrapping.unwrap(source)
-    if key := _from_text(text):
+    if key := _from_text(text, passphrase):
         return key
     inner = wrapping.decode_base64(wrapping.join_lines(text))
-    return _from_text(wrapping.unwrap(inner)) if inner and _is_text(inner) else None
+    return _from_text(wrapping.unwrap(inner), passphrase) if inner and _is_text(inner) else None
 
 
 def _is_text(data: bytes) -> bool:
@@ -83,7 +91,7 @@ def _is_text(data: bytes) -> bool:
     return True
 
 
-def _from_text(text: str) -> object:
+def _from_text(text: str, passphrase: bytes | None) -> object:
     if text.startswith("{"):
         try:
             jwk = strict_json.load_object(strict_json.plain_spaces(text))
@@ -91,7 +99,7 @@ def _from_text(text: str) -> object:
             raise ValueError(f"{error}; copy the whole JWK again") from None
         return _from_jwk(jwk)
     if begin := _PEM_BEGIN.search(text):
-        return _from_pem(begin[1], text[begin.end() :])
+        return _from_pem(begin[1], text[begin.end() :], passphrase)
     joined = wrapping.join_lines(text)
     raw = (
         bytes.fromhex(digits[1]) if (digits := _RAW_HEX.fullmatch(joined)) else wrapping.decode_base64(joined)
@@ -103,9 +111,11 @@ def _from_text(text: str) -> object:
     return None
 
 
-def _from_pem(label: str, rest: str) -> object:
-    if "ENCRYPTED" in label or "Proc-Type:" in rest:
-        raise ValueError("is a private key under a passphrase, which cannot be read; give an unencrypted key")
+def _from_pem(label: str, rest: str, passphrase: bytes | None) -> object:
+    has_headers = "Proc-Type:" in rest  # OpenSSL's older way to encrypt.
+    encrypted = has_headers or "ENCRYPTED" in label
+    if encrypted and not passphrase:
+        raise PassphraseNeeded("is a private key under a passphrase")
     if label.startswith("OPENSSH"):
         raise ValueError("is a private key in OpenSSH's own format; give PKCS #8 PEM or a JWK")
     body, _, tail = rest.partition("-----END")
@@ -118,13 +128,15 @@ def _from_pem(label: str, rest: str) -> object:
             from cryptography import x509  # Slow to import, and seldom needed.
 
             return x509.load_der_x509_certificate(der).public_key()
+        if has_headers:
+            return serialization.load_pem_private_key(f"-----BEGIN {label}-----{rest}".encode(), passphrase)
         if "PRIVATE" in label:
-            return serialization.load_der_private_key(der, password=None)
+            return serialization.load_der_private_key(der, passphrase if encrypted else None)
         return serialization.load_der_public_key(der)
     except UnsupportedAlgorithm:
         raise ValueError(_UNSUPPORTED) from None
     except (ValueError, TypeError):
-        raise ValueError(_DAMAGED) from None
+        raise ValueError(_WRONG_PASSPHRASE if encrypted else _DAMAGED) from None
 
 
 def _from_jwk(jwk: Mapping[str, Any]) -> object:

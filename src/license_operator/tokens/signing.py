@@ -24,9 +24,14 @@ def generate_key(algorithm: str) -> PrivateKey:
     return ec.generate_private_key(CURVES[algorithm])
 
 
-def private_pem(key: PrivateKey) -> str:
+def private_pem(key: PrivateKey, passphrase: bytes | None = None) -> str:
+    encryption = (
+        serialization.NoEncryption()
+        if passphrase is None
+        else serialization.BestAvailableEncryption(passphrase)
+    )
     return key.private_bytes(
-        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, encryption
     ).decode()
 
 
