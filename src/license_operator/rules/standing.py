@@ -88,7 +88,8 @@ class Standing:
                 yield from elder.coverage.boundaries
 
     def _policy(self, phase: Phase) -> Policy | None:
-        if phase.in_force:
+        # What a revoked license was signed with, such as a larger free tier, is revoked with it.
+        if phase.in_force and not phase.in_force.revoked:
             return phase.in_force.grant.policy
         return self.product.policy if self.product else None
 

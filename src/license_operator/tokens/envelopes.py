@@ -1,5 +1,6 @@
 """Opening a JWT or a bundle, told apart by content. Nothing that comes out of here is verified yet."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -23,6 +24,8 @@ BUNDLE_ALGORITHM = "ED25519"
 COPY_AGAIN = "Copy the whole license again, exactly as the vendor sent it."
 REISSUE = "Ask the vendor to issue it again."
 
+_BARE = re.compile(rb"(ey[\w-]*+\.[\w.~-]*+)\n?")
+"""A JWT or a chain with nothing around it, as most are."""
 _OTHER_TYPS = {CHECK_IN_REPLY_TYP: "a check-in reply", CHAIN_LINK_TYP: "one link of a delegation chain"}
 
 
@@ -56,6 +59,8 @@ def license_text(token: bytes | str, max_bytes: int = wrapping.MAX_BYTES) -> str
         raise Malformed(
             f"The license is larger than {max_bytes // 1024} KiB. Check that this is the right file."
         )
+    if bare := _BARE.fullmatch(token if isinstance(token, bytes) else token.encode(errors="replace")):
+        return bare[1].decode()
     text = wrapping.unwrap(token)
     if not text:
         raise Malformed("The license is empty. Put in the license that the vendor sent.")

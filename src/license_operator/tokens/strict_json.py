@@ -19,10 +19,9 @@ def load_object(text: str) -> dict[str, Any]:
     """Parse a JSON object, or raise a ValueError that completes the sentence "<the text> ..."."""
     _check_depth(text)
     try:
-        value = json.loads(
-            text, object_pairs_hook=_unique, parse_int=_integer, parse_float=_finite, parse_constant=_finite
-        )
-        json.dumps(value, ensure_ascii=False).encode()
+        value = _DECODER.decode(text)
+        if "\\u" in text or not text.isascii():  # Only these can hold half of a surrogate pair.
+            json.dumps(value, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
         raise ValueError(f"is not valid JSON at line {error.lineno}, column {error.colno}") from None
     except UnicodeEncodeError:
@@ -49,6 +48,8 @@ def member_as_written(text: str, name: str) -> str:
 
 
 def _check_depth(text: str) -> None:
+    if text.count("{") + text.count("[") <= MAX_DEPTH:
+        return
     depth = 0
     for match in _STRING_OR_BRACKET.finditer(text):
         depth += (match[0] in ("[", "{")) - (match[0] in ("]", "}"))
@@ -75,3 +76,8 @@ def _finite(literal: str) -> float:
     if not math.isfinite(number):
         raise ValueError("holds a number that is out of range")
     return number
+
+
+_DECODER = json.JSONDecoder(
+    object_pairs_hook=_unique, parse_int=_integer, parse_float=_finite, parse_constant=_finite
+)

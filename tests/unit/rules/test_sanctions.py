@@ -95,3 +95,8 @@ def test_silence_is_never_better_than_the_dates():
 
 def test_silence_is_not_enforced_without_a_url():
     assert connected().at(STOPS).fail_to_check_in().set_products(ACME.entry()).pool.state == "Valid"
+
+
+def test_a_revoked_license_loses_the_free_tier_that_it_was_signed_with():
+    site = Site("freemium").put(token(policy={"freeTier": {"limits": {"seats": 99}}})).revoke("one")
+    assert (site.pool.state, site.pool.granted) == ("FreeTier", {"seats": 3})
