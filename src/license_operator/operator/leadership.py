@@ -69,9 +69,9 @@ class Leadership:
     async def _finish(self) -> bool:
         if reconciler := self._reconciler:
             try:
-                await asyncio.wait_for(reconciler.finish(), _HANDOVER_PATIENCE)
+                await asyncio.wait_for(reconciler.writers.finish(), _HANDOVER_PATIENCE)
             except TimeoutError:
                 return False
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(reconciler.send_events(), _EVENT_PATIENCE)
+                await asyncio.wait_for(reconciler.writers.send_events(), _EVENT_PATIENCE)
         return True

@@ -60,6 +60,7 @@ def claim(body: Json) -> Claim:
         admitted=body["admitted"],
         created_at=_datetime(body.get("createdAt")),
         last_seen_at=_datetime(body.get("lastSeenAt")),
+        license=body.get("license"),
         expires_at=_datetime(body.get("expiresAt")),
     )
 

@@ -1,6 +1,6 @@
 """The plain values that the SDK returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
@@ -51,6 +51,8 @@ class Claim:
     created_at: datetime | None
     last_seen_at: datetime | None
     expires_at: datetime | None
+    license: str | None = field(default=None, repr=False)
+    """From `put_runtime`, where the operator has an owner key: a signed license that `verify` accepts."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
