@@ -141,8 +141,8 @@ def test_a_license_that_its_product_would_refuse_or_misread_is_not_issued(licens
         assert result.stdout == ""
         return result.stderr
 
-    [key] = edit_product(claims="ct-ops")["keys"]
-    assert "maps its claims" in refusal()
+    [key] = edit_product(claims={"expiresAt": "tier"})["keys"]
+    assert "not issued" in refusal()
     edit_product(claims="standard", keys=[key | {"revoked": True}])
     assert "KeyRevoked" in refusal()
     edit_product(keys=[])

@@ -18,7 +18,11 @@ def modules_loaded_by(*arguments):
     return done.stdout, {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
 
 
-@pytest.mark.parametrize("command", ["", "keygen", "issue", "inspect", "verify"])
+@pytest.mark.parametrize(
+    "command",
+    ["", "keygen", "issue", "inspect", "verify", "delegate", "revoke", "activation-token"]
+    + [f"authority {name}" for name in ("serve", "backup", "descendants", "deactivate", "register")],
+)
 def test_help_has_an_example(licensectl, command):
     assert f"licensectl {command}" in licensectl(f"{command} --help").stdout.partition("Example:")[2]
 
