@@ -149,3 +149,31 @@ def test_a_new_key_comes_by_check_in_and_stays_and_an_old_one_can_be_revoked(sit
 
     scene.wait_condition(lambda: scene.license(f"{scene.name}-old"), "Verified", reason="KeyRevoked")
     assert scene.pool()["status"]["state"] == "Valid"
+
+
+def test_one_failure_after_a_long_stop_harms_nothing(site, scene, authority):
+    with Endpoint() as endpoint:
+        failures = []
+
+        def relay(request):
+            return (
+                failures.pop() if failures else authority.send("POST", "/v1/check-in", request).body["token"]
+            )
+
+        endpoint.answer = relay
+        trust(scene, scene.vendor, checkInUrl=endpoint.url, policy=policy(slack="12s", read_only="0s"))
+        scene.relicense()
+        scene.deploy(replicas=2)
+        pods = scene.wait_pods(2)
+        eventually(lambda: last_check_in(scene), "a check-in")
+        site.scale(0)
+        deadline = scene.pool()["status"]["checkInDeadline"]
+        eventually(lambda: time.time() > parse_time(deadline) + 3, "the deadline")
+        failures.append(503)
+
+        site.scale(2)
+
+        eventually(lambda: last_check_in(scene) > deadline, "a new check-in")
+        scene.catch_up()
+        assert (failures, scene.running()) == ([], pods)
+        scene.relicense(policy=policy("1h"))

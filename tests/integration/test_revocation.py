@@ -1,12 +1,13 @@
 """Revocation lists, by Secret and by URL."""
 
 import ipaddress
+import json
 import struct
 import time
 from pathlib import Path
 
 from hack.installation import NAMESPACE, eventually
-from license_operator.cluster import certificates, kinds
+from license_operator.cluster import certificates, kinds, stored
 from license_operator.server.tls import ServingCertificate
 from tests.integration.scene import DAY
 from tests.integration.vendors import Endpoint, trust
@@ -142,3 +143,28 @@ def test_a_vendors_own_ca_is_trusted_once_it_is_configured(site, scene):
         site.upgrade(vendorCa=material["ca.crt"].decode())
 
         scene.wait_condition(scene.pool, CURRENT, status="True")
+
+
+def test_a_list_from_the_future_bars_no_later_one_and_a_lost_record_is_written_again(site, scene):
+    trust(scene, vendor := Vendor("wrong-clock"))
+    scene.put_pool(product=vendor.name, revocationListRef={"name": f"{scene.name}-list", "key": "list"})
+    scene.relicense(jti="late")
+    scene.put_secret(signed_list(vendor, "early", iat=time.time() + 365 * DAY), f"{scene.name}-list", "list")
+    scene.wait_condition(scene.pool, CURRENT, reason="ListAccepted")
+    scene.put_secret(signed_list(vendor, "late"), f"{scene.name}-list", "list")
+    scene.wait_pool(state="Revoked")
+    path = kinds.CONFIG_MAP.path(NAMESPACE, stored.vendor_name(vendor.name))
+
+    def revoked():
+        found = [
+            one
+            for one in scene.api.get(kinds.CONFIG_MAP.path(NAMESPACE))["items"]
+            if path.endswith(one["metadata"]["name"])
+        ]
+        return found and json.loads(found[0]["data"][stored.DOCUMENT_KEY])["revoked"]
+
+    eventually(lambda: revoked() == ["early", "late"], "the record")
+    scene.api.delete(path)
+    eventually(lambda: revoked() == ["early", "late"], "the record to be written again")
+    scene.api.patch(path, {"data": {stored.DOCUMENT_KEY: stored.VendorDocument(product=vendor.name).text()}})
+    eventually(lambda: revoked() == ["early", "late"], "an emptied record to be filled again")

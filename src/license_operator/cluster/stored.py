@@ -128,6 +128,13 @@ class VendorDocument(Document):
         dates = {"list_issued_at": found.issued_at, "list_expires_at": found.expires_at}
         return self.with_revoked(found.revoked).model_copy(update=dates)
 
+    def joined(self, other: Self) -> Self:
+        """All that either knows, with the dates of the newer list."""
+        theirs = RevocationList(frozenset(other.revoked), other.list_issued_at, other.list_expires_at or 0)
+        ours_stand = other.list_expires_at is None or self.is_newer_than(theirs)
+        both = self.with_revoked(other.revoked) if ours_stand else self.with_list(theirs)
+        return both.model_copy(update={"replies": tuple(dict.fromkeys((*self.replies, *other.replies)))})
+
     def with_reply(self, reply: str) -> Self:
         return self.model_copy(update={"replies": (*self.replies, reply)})
 

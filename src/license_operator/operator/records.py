@@ -10,7 +10,7 @@ from license_operator.cluster.kinds import CONFIG_MAP
 from license_operator.cluster.ledger_format import HEAD_PREFIX
 from license_operator.cluster.mirror import Mirror
 from license_operator.cluster.rosters import INDEX_PREFIX
-from license_operator.cluster.stored import Record
+from license_operator.cluster.stored import Record, VendorDocument
 from license_operator.operator.clock import Clock
 from license_operator.operator.inbox import Inbox, Topic
 from license_operator.rules.memory import History, Places, PoolMemory
@@ -30,8 +30,9 @@ class Records:
         self.places: dict[str, Places] = {}
         self.pool_uids: dict[str, str] = {}
         """Which pool each memory is of: a new pool under an old name starts afresh."""
-        self.vendors: dict[str, stored.VendorDocument] = {}
-        """By product. The leader too reads these from the ConfigMaps."""
+        self.vendors: dict[str, VendorDocument] = {}
+        """By product: all that this process has learned, whatever has become of the ConfigMaps."""
+        self.unsaved_vendors: set[str] = set()
         self.revision = 0
         """Changes whenever an input of the state machine does."""
         self.on_products: Callable[[str], None] | None = None
@@ -46,6 +47,27 @@ class Records:
             self._load(record.name, record)
         self.revision += 1
 
+    def learn(self, product: str, change: Callable[[VendorDocument], VendorDocument]) -> None:
+        """It counts at once, so a failed write neither loses it nor has the vendor asked again."""
+        before = self.vendors.get(product) or VendorDocument(product=product)
+        if (after := change(before)) != before:
+            self.vendors[product] = after
+            self.unsaved_vendors.add(product)
+            if self.on_vendor:
+                self.on_vendor()
+
+    def _vendor_changed(self, name: str, record: Record | None) -> None:
+        if record is None:
+            self.unsaved_vendors.update(one for one in self.vendors if stored.vendor_name(one) == name)
+        elif saved := _parse(record, VendorDocument):
+            known = self.vendors[saved.product] = self.vendors.get(saved.product, saved).joined(saved)
+            if known == saved:
+                self.unsaved_vendors.discard(saved.product)
+            else:
+                self.unsaved_vendors.add(saved.product)
+        if self.on_vendor:
+            self.on_vendor()
+
     def _changed(self, old: Record | None, new: Record | None) -> None:
         record = new or old
         assert record is not None
@@ -55,10 +77,7 @@ class Records:
                 self.on_ledger(name, new)
             return
         if name.startswith(stored.VENDOR_PREFIX):
-            # If it is deleted or damaged, what was known stays for as long as this process does.
-            if (vendor := _parse(new, stored.VendorDocument)) and self.on_vendor:
-                self.vendors[vendor.product] = vendor
-                self.on_vendor()
+            self._vendor_changed(name, new)
             return
         if name.startswith(INDEX_PREFIX):
             self._inbox.post(Topic.ROSTERS)

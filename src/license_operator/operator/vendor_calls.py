@@ -47,5 +47,11 @@ class VendorCalls:
             raise CallFailed(
                 "has a certificate that is not trusted; see the chart's vendorCa value"
             ) from None
+        except aiohttp.ClientConnectorDNSError:
+            raise CallFailed("cannot be reached: its host name, or the proxy's, is not found") from None
+        except aiohttp.ClientProxyConnectionError:
+            raise CallFailed("cannot be reached: the proxy takes no connection") from None
+        except aiohttp.ClientConnectorError:
+            raise CallFailed("cannot be reached: the connection is refused or has no route") from None
         except (aiohttp.ClientError, OSError, ValueError) as error:
             raise CallFailed(f"cannot be reached ({type(error).__name__})") from None

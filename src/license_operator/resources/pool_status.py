@@ -1,5 +1,6 @@
 """A LicensePool's status and Events, from its verdict and what enforcement sees."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 
@@ -68,7 +69,9 @@ def pool_status(
         last_check_in=format_time(last)
         if (last := verdict.silence and verdict.silence.record.last_reply)
         else None,
-        check_in_deadline=format_time(verdict.silence.read_only_at) if verdict.silence else None,
+        check_in_deadline=format_time(verdict.silence.read_only_at)
+        if verdict.silence and math.isfinite(verdict.silence.read_only_at)
+        else None,
         seat_terms=None if seats == SeatTerms() else SeatTermsStatus(**asdict(seats)),
         over_limit_since=format_time(min(verdict.over_limit.values())) if verdict.over_limit else None,
     )

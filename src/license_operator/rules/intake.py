@@ -11,6 +11,7 @@ from license_operator.rules.memory import LicenseKey, PoolMemory, Retirement
 from license_operator.rules.sanctions import is_revoked, silence_of
 from license_operator.rules.siblings import oversubscribed
 from license_operator.rules.snapshot import Offer, Snapshot
+from license_operator.rules.supersession import lineage, retirement_key, retirement_of
 from license_operator.tokens.refusal import Reason, Refusal
 
 
@@ -213,24 +214,21 @@ class _Intake:
 
     def _retire(self, entries: list[_Entry]) -> None:
         for entry in sorted(entries, key=lambda entry: entry.candidate.recency, reverse=True):
-            earlier = entry.candidate.grant.entitlement.supersedes
+            product, grant = entry.key.product, entry.candidate.grant
+            earlier = grant.entitlement.supersedes
             # Licenses that name each other in a ring must not leave the pool with none.
-            if earlier is None or entry.candidate.revoked or earlier in self._lineage(entry.key):
+            if (
+                earlier is None
+                or entry.candidate.revoked
+                or earlier in lineage(self.retirements, product, grant)
+            ):
                 continue
-            key, at = LicenseKey(entry.key.product, earlier), max(entry.starts, 0.0)
+            key, at = retirement_key(product, grant, earlier), max(entry.starts, 0.0)
             if key not in self.retirements or at < self.retirements[key].at:
                 self.retirements[key] = Retirement(by=entry.key.id, at=at)
 
-    def _lineage(self, key: LicenseKey) -> set[str]:
-        """This id, the one that retires it, the one that retires that, and so on."""
-        ids = {key.id}
-        while (retirement := self.retirements.get(key)) and retirement.by not in ids:
-            ids.add(retirement.by)
-            key = LicenseKey(key.product, retirement.by)
-        return ids
-
     def _bounded(self, entry: _Entry) -> _Entry:
-        retirement = self.retirements.get(entry.key)
+        retirement = retirement_of(self.retirements, entry.key.product, entry.candidate.grant)
         return entry.ending(retirement.at if retirement else math.inf)
 
     def _stand_in(self, kept: _Entry) -> _Entry | None:

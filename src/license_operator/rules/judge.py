@@ -11,10 +11,11 @@ from license_operator.rules.coverage import Candidate, Coverage
 from license_operator.rules.grants import Grant
 from license_operator.rules.intake import Intake, take_in
 from license_operator.rules.lifecycle import EARLY_START
-from license_operator.rules.memory import History, LicenseKey, PoolMemory
+from license_operator.rules.memory import History, PoolMemory
 from license_operator.rules.snapshot import MAX_UNLICENSED_DELAY, Snapshot
 from license_operator.rules.standing import FREE_TIER_ID, Moment, Standing
 from license_operator.rules.states import LicenseState, PoolState, Transition
+from license_operator.rules.supersession import retirement_of
 from license_operator.rules.terms import forecast, terms_at
 from license_operator.rules.verdicts import LicenseVerdict, PoolVerdict, Verdict
 from license_operator.tokens.refusal import Refusal
@@ -174,7 +175,7 @@ def _license(name: str, pool: PoolVerdict | None, intake: Intake, now: float) ->
 def _token(candidate: Candidate, pool: PoolVerdict | None, intake: Intake, now: float) -> LicenseVerdict:
     grant, line = candidate.grant, candidate.timeline
     if now >= candidate.until:
-        retirement = pool and intake.retirements.get(LicenseKey(pool.pool.product, grant.entitlement.id))
+        retirement = pool and retirement_of(intake.retirements, pool.pool.product, grant)
         by = retirement.by if retirement else None
         return LicenseVerdict(state=LicenseState.SUPERSEDED, grant=grant, superseded_by=by)
     in_force = pool is not None and pool.grant is grant

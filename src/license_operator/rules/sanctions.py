@@ -33,6 +33,11 @@ class Silence:
         return self.state_at(self.record.failed_at)
 
 
+def patience(grant: Grant) -> float:
+    """How long attempts have to go on failing before they count. A cluster's DNS may start after we do."""
+    return min(grant.policy.check_in.slack / 2, 900.0)
+
+
 def is_revoked(snapshot: Snapshot, product: str, grant: Grant) -> bool:
     return not snapshot.revoked.get(product, frozenset()).isdisjoint(grant.ids)
 

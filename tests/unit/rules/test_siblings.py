@@ -1,6 +1,6 @@
 from license_operator.times import DAY
 from tests.unit.chains.making import root, until
-from tests.unit.rules.story import HOUR, START, Site
+from tests.unit.rules.story import HOUR, START, Site, token
 
 ORG = root().child("ORG", jti="org", seats="100!!")
 TOO_MANY = "ConstraintViolated"
@@ -84,3 +84,20 @@ def test_a_last_good_token_keeps_its_share():
 def test_a_license_in_use_leaves_nothing_for_its_own_child():
     parent = ORG.child(jti="a", seats="10!!")
     assert refused(site_with(a=parent.text, b=parent.child("RUNTIME", jti="b").text)) == {"b": TOO_MANY}
+
+
+def test_a_holder_cannot_retire_what_another_has_issued():
+    cousin = root().child("ORG", jti="other").child(jti="cousin").text
+    site = site_with(
+        direct=token("direct"), cousin=cousin, a=leaf("a", 1, 1, "direct"), b=leaf("b", 1, 2, "cousin")
+    )
+    assert {site.settle().license(name).state for name in site.sources} == {"Valid"}
+
+
+def test_a_retired_sibling_stays_so_and_names_its_successor():
+    site = site_with(a=leaf("a", 1, 1), b=leaf("b", 1, 2, "a")).delete("b")
+    assert (site.license("a").state, site.license("a").superseded_by) == ("Superseded", "b")
+
+
+def test_the_vendor_can_retire_a_delegated_license():
+    assert site_with(a=leaf("a", 1, 1), b=token("b", supersedes="a")).license("a").state == "Superseded"

@@ -1,5 +1,6 @@
 """Checks each license in with its vendor, and records good replies, silence, revocations and new keys."""
 
+import math
 import secrets
 from dataclasses import dataclass, replace
 
@@ -8,13 +9,12 @@ from license_operator.operator.inbox import Topic
 from license_operator.operator.vendor_calls import CallFailed, VendorCalls
 from license_operator.operator.writers.queue import backoff
 from license_operator.operator.writers.term import Term
-from license_operator.operator.writers.vendor_record import amend
 from license_operator.resources.conditions import Finding
 from license_operator.rules.grants import Grant
 from license_operator.rules.memory import CheckIn, LicenseKey
 from license_operator.rules.products import Product
 from license_operator.rules.rotation import after_reply
-from license_operator.rules.sanctions import Silence
+from license_operator.rules.sanctions import Silence, patience
 from license_operator.rules.verdicts import PoolVerdict
 from license_operator.times import format_time
 from license_operator.tokens import check_in
@@ -35,6 +35,7 @@ class _Attempt:
     fault: Finding | None
     count: int
     again_at: float
+    failing_since: float
 
 
 class CheckInWriter:
@@ -64,6 +65,7 @@ class CheckInWriter:
                 if sign not in self._unverified:
                     self._attempts.pop(key, None)
         self._unverified = unverified
+        self._forget_switched_off()
         self._attempts = {key: attempt for key, attempt in self._attempts.items() if key in self._subjects}
         for key, (_, grant) in self._subjects.items():
             if grant and key not in self._store.records.history.check_ins:
@@ -74,11 +76,9 @@ class CheckInWriter:
         key = LicenseKey(pool.pool.product, pool.grant.entitlement.id if pool.grant else _KEYS_ONLY)
         attempt, silence = self._attempts.get(key), pool.silence
         if attempt and (fault := attempt.fault):
-            ahead = (
-                f" With no good reply, the pool is ReadOnly from {format_time(silence.read_only_at)}."
-                if silence
-                else ""
-            )
+            ahead = ""
+            if silence and not silence.state and math.isfinite(silence.read_only_at):
+                ahead = f" A good reply is due by {format_time(silence.read_only_at)}, or the pool turns ReadOnly."
             return replace(fault, message=fault.message + ahead)
         if silence and silence.record.last_reply is not None and not silence.state:
             return Finding("CheckedIn", True, "CheckedIn", "The vendor has answered the last check-in.")
@@ -103,9 +103,9 @@ class CheckInWriter:
         fault = await self._call(key, product, pool, grant)
         count = last.count + 1 if last and (fault or grant is None) else 0
         longest = min(_LONGEST_RETRY, max(grant.policy.check_in.every / 4, 1)) if grant else _LONGEST_RETRY
-        self._attempts[key] = _Attempt(
-            product.entry, fault, count, self._store.clock.wall() + backoff(count + 2, longest)
-        )
+        again_at = self._store.clock.wall() + backoff(count + 2, longest)
+        failing_since = last.failing_since if last and last.fault else now
+        self._attempts[key] = _Attempt(product.entry, fault, count, again_at, failing_since)
         self._store.inbox.post(Topic.POOL_STATUS, pool)
         self._watching.add(key)
         self._calling.add(key)
@@ -150,7 +150,7 @@ class CheckInWriter:
                 before = before.with_reply(check_in.compact(content))
             return before.with_revoked({key.id}) if reply.revoked and grant else before
 
-        await amend(self._term, product.name, change)
+        self._store.records.learn(product.name, change)
         if grant:
             now = self._store.clock.now()
             self._record(key, CheckIn(since=now, last_reply=now))
@@ -163,6 +163,9 @@ class CheckInWriter:
         if not (attempt and attempt.fault and record and grant):
             return
         silence, now = Silence.of(record, grant), self._store.clock.now()
+        if now < (sure_at := attempt.failing_since + patience(grant)):
+            self._watching.add(key, min(sure_at - now, _LONGEST_SLEEP))
+            return
         if silence.state_at(now) is not silence.state:
             self._record(key, replace(record, failed_at=now))
         if (
@@ -170,8 +173,18 @@ class CheckInWriter:
         ) is not None:
             self._watching.add(key, min(next_at - now, _LONGEST_SLEEP))
 
+    def _forget_switched_off(self) -> None:
+        """The time in which a product has no checkInUrl is no silence."""
+        off = {name for name, product in self._licensing.trusted.items() if not product.check_in_url}
+        known = self._store.records.history.check_ins
+        if any(key.product in off for key in known):
+            self._keep({key: record for key, record in known.items() if key.product not in off})
+
     def _record(self, key: LicenseKey, record: CheckIn) -> None:
+        self._keep({**self._store.records.history.check_ins, key: record})
+
+    def _keep(self, check_ins: dict[LicenseKey, CheckIn]) -> None:
         records = self._store.records
-        records.history = replace(records.history, check_ins={**records.history.check_ins, key: record})
+        records.history = replace(records.history, check_ins=check_ins)
         records.revision += 1
         self._store.inbox.post(Topic.HISTORY)

@@ -1,13 +1,15 @@
 """Takes in revocation lists: from a product's URL on a timer, and from a pool's Secret when it changes."""
 
 import time
+from dataclasses import replace
+from functools import partial
 
 from license_operator.cluster.stored import VendorDocument
 from license_operator.operator.inbox import Topic
 from license_operator.operator.vendor_calls import CallFailed, VendorCalls
 from license_operator.operator.writers.queue import backoff
 from license_operator.operator.writers.term import Term
-from license_operator.operator.writers.vendor_record import amend
+from license_operator.operator.writers.vendor_record import save
 from license_operator.resources.conditions import Finding
 from license_operator.rules.products import Product
 from license_operator.rules.snapshot import Pool
@@ -17,6 +19,7 @@ from license_operator.tokens.statements import NotAccepted
 
 _CONDITION = "RevocationListCurrent"
 _ACCEPTED = Finding(_CONDITION, True, "ListAccepted", "The vendor's revocation list is in force.")
+_CLOCK_SKEW = 300.0
 _STILL = "What earlier lists revoked stays so."
 
 
@@ -33,8 +36,11 @@ class RevocationWriter:
         """By product: the entry that was used, when to fetch next, and the failures in a row."""
         self._fetching = term.queue("fetching a revocation list", self._fetch, workers=8, awaited=False)
         self._importing = term.queue("importing a revocation list", self._import, workers=1)
+        self._saving = term.queue("saving a vendor's revocations and keys", partial(save, term), workers=1)
 
     def review(self) -> None:
+        for name in self._store.records.unsaved_vendors:
+            self._saving.add(name)
         for name, verdict in self._licensing.verdict().pools.items():
             product = self._licensing.trusted.get(verdict.pool.product)
             if product and product.revocation_url:
@@ -68,7 +74,7 @@ class RevocationWriter:
             message = f"The Secret and key of spec.revocationListRef are not in the namespace {namespace!r}."
             self._imported[pool] = _fault("SecretNotFound", message)
         else:
-            self._imported[pool] = await self._take_in(product, content, fetched=False)
+            self._imported[pool] = self._take_in(product, content, fetched=False)
         self._last_read[pool] = (product, content)
         self._store.inbox.post(Topic.POOL_STATUS, pool)
 
@@ -81,7 +87,7 @@ class RevocationWriter:
         if used is None or used.entry != product.entry or time.monotonic() >= due:
             try:
                 content = await self._calls.send(product.revocation_url, revocations.MAX_BYTES)
-                self._fetched[name] = await self._take_in(product, content, fetched=True)
+                self._fetched[name] = self._take_in(product, content, fetched=True)
             except CallFailed as failure:
                 self._fetched[name] = _fault("Unreachable", f"The product's revocationUrl {failure}.")
             failures = 0 if self._fetched[name].holds else failures + 1
@@ -91,19 +97,21 @@ class RevocationWriter:
                 self._store.inbox.post(Topic.POOL_STATUS, pool)
         self._fetching.add(name, max(due - time.monotonic(), 0.01))
 
-    async def _take_in(self, product: Product, content: bytes, *, fetched: bool) -> Finding:
+    def _take_in(self, product: Product, content: bytes, *, fetched: bool) -> Finding:
         subject = "The list at revocationUrl" if fetched else "The list in spec.revocationListRef"
         try:
             found = revocations.read_revocations(content, product, self._store.clock.now())
         except NotAccepted as error:
             return _fault(error.reason, f"{subject} {error}. Get a current one from the vendor.")
+        if (found.issued_at or 0) > (now := self._store.clock.now()) + _CLOCK_SKEW:
+            found = replace(found, issued_at=now)  # Or a signer's wrong clock would bar every later list.
         saved = self._store.records.vendors.get(product.name)
         if any(known and known.is_newer_than(found) for known in (saved, self._newest.get(product.name))):
             return _fault("Older", f"{subject} is older than one that was taken in before, so it is ignored.")
         # A server that signs the same ids afresh at each fetch must not cause a write each time.
         recently_saved = saved and found.expires_at - (saved.list_expires_at or 0) < DAY
         if not (fetched and saved and recently_saved and found.revoked.issubset(saved.revoked)):
-            await amend(self._term, product.name, lambda before: before.with_list(found))
+            self._store.records.learn(product.name, lambda before: before.with_list(found))
         self._newest[product.name] = VendorDocument(product=product.name).with_list(found)
         return _ACCEPTED
 
