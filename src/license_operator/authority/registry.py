@@ -1,6 +1,7 @@
 """The licenses that the authority knows, and their credits. It never sees an owner key again once made."""
 
 import json
+import re
 import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ LIST_ROOM = (MAX_BYTES - 8192) * 3 // 4
 """The bytes of ids that fit in a revocation list, after base64 and beside its other parts."""
 HOLDERS_LIST_ROOM = LIST_ROOM // 2
 """Holders stop here, so that staff can always revoke one who fills the list."""
+
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,10 +75,19 @@ class Registry:
         above, row = self._row(parent.leaf.link.id), self._row(license_id)
         return above is not None and row is not None and row["parent"] == above["number"]
 
-    def register(self, chain: Chain, now: float) -> None:
-        """Take in a chain that was made elsewhere, so that its links' holders can use this authority."""
+    def register(self, chain: Chain, now: float) -> list[str]:
+        """Take in a chain that was made elsewhere, so that its links' holders can use this authority.
+
+        Returns a warning for each new link below the root whose id looks picked by hand.
+        """
         with transaction(self._db):
+            picked = [one for one in chain.ids[1:] if not _UUID.fullmatch(one) and not self._row(one)]
             self._register(chain, now)
+        return [
+            f"the id {quote(one)} is not a UUID. Its holder can now revoke any license with that id; "
+            "if you issued one offline, replace it under a new id"
+            for one in picked
+        ]
 
     def issue(
         self,

@@ -47,7 +47,9 @@ class Service:
         return _issued(Child(issued.chain, issued.owner_key))
 
     def register(self, body: messages.RegisterRequest) -> messages.LicenseReply:
-        self._registry.register(chain := self._trust(body.license), self._now())
+        chain = self._trust(body.license)
+        for warning in self._registry.register(chain, self._now()):
+            logger.warning("In a registered chain, %s.", warning)
         return _issued(Child(chain, None), replay=False)
 
     def child(self, body: messages.ChildRequest, idempotency_key: str) -> messages.LicenseReply:

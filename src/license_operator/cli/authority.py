@@ -1,6 +1,7 @@
 """`licensectl authority`: the vendor's service, and the upkeep of its database."""
 
 import ipaddress
+import logging
 import time
 from contextlib import closing
 from pathlib import Path
@@ -16,6 +17,8 @@ from license_operator.cli.signing_keys import PassphraseOption, given_passphrase
 
 if TYPE_CHECKING:
     import ssl
+
+logger = logging.getLogger(__name__)
 
 _SHORTEST_STAFF_TOKEN = 16
 _SERVE = "licensectl authority serve --database authority.db --products products.yaml --key vendor.key"
@@ -75,6 +78,12 @@ def serve(
             "owner keys must not cross a network in plain HTTP; give --tls-cert, or --behind-proxy", BAD_USAGE
         )
     logs.set_up()
+    for key_id in signer.missing_key_ids():
+        logger.warning(
+            "The key %r is in force, but no --key is its private half. "
+            "An installation that knows only that key refuses every reply.",
+            key_id,
+        )
     try:
         with closing(open_database(database, create=True)) as connection:
             authority = Authority(Service(Registry(connection), signer, time.time), staff)

@@ -8,7 +8,7 @@ import typer
 
 from license_operator.cli import files
 from license_operator.cli.options import LicenseFile, text_option
-from license_operator.cli.output import Format, FormatOption, examples, fail, print_json, print_table
+from license_operator.cli.output import Format, FormatOption, examples, fail, note, print_json, print_table
 from license_operator.cli.registries import DatabaseOption, registry_at
 from license_operator.cli.signing_keys import read_owner_key
 from license_operator.times import format_time
@@ -108,7 +108,8 @@ def register_chain(
     except Refused as refused:
         fail(f"{refused.refusal.reason}: {refused}")
     with registry_at(database, create=True) as registry:
-        registry.register(chain, time.time())
+        for warning in registry.register(chain, time.time()):
+            note(f"warning: {warning}")
     if output is Format.JSON:
         print_json({"registered": chain.ids})
     else:

@@ -1,5 +1,6 @@
 """Making a link for `delegate`, and handing it over with its owner key, of which there is one copy."""
 
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -76,6 +77,14 @@ def make_child(
         if product:
             verify_chain(draft.chain.text, product)
 
+    if destination.database and not os.path.exists(destination.database):
+        # A new one knows of no sibling, and would let the parent's credits be spent again.
+        fail(
+            f"there is no database {destination.database}; correct the path, "
+            "or make it with `licensectl authority register` and the licenses issued so far",
+            BAD_USAGE,
+        )
+
     def record(registry: Registry) -> Issued:
         child = registry.issue(parent, owner_key, wish, now)
         assert child.owner_key is not None  # Only a replay has none.
@@ -113,7 +122,8 @@ def _hand_over(issued: Issued, record: Callable[[Registry], Issued], to: Destina
         write_key = key_file and stack.enter_context(files.reserved(key_file, files.OWNER_ONLY))
         write_license = to.license and stack.enter_context(files.reserved(to.license))
         if to.database:
-            with registry_at(to.database, create=True) as registry:
+            is_root = issued.chain.leaf.link.level is Level.ROOT
+            with registry_at(to.database, create=is_root) as registry:
                 issued = record(registry)
         link_id = issued.chain.leaf.link.id
         try:

@@ -1,5 +1,6 @@
 """`licensectl revoke`: sign the list of revoked licenses."""
 
+import os
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -102,6 +103,14 @@ def _ids(given: list[str]) -> set[str]:
         # A license in place of its id would revoke nothing, and be published.
         if not text.strip() or not text.isprintable() or text.lstrip().startswith(("eyJ", "{")):
             fail("each ID must be a license's id, as `licensectl inspect` shows it", BAD_USAGE)
+        if os.path.isfile(text):
+            fail(
+                f"{quote(text)} is a file; give the license's id, as `licensectl inspect` shows it. "
+                "If that is its id too, run this in another folder",
+                BAD_USAGE,
+            )
+        if "," in text:
+            note(f"warning: {quote(text)} is taken as one id; separate several with spaces, not commas")
     return {text.strip() for text in given}
 
 

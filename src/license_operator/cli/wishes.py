@@ -1,18 +1,20 @@
 """From the text of `delegate`'s options to what is asked for a new link."""
 
+import difflib
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 
 from license_operator.cli import payloads
 from license_operator.cli.options import bad_usage
-from license_operator.cli.output import BAD_USAGE, fail
+from license_operator.cli.output import BAD_USAGE, fail, note
 from license_operator.times import format_time
 from license_operator.tokens import values
 from license_operator.tokens.chains import links
 from license_operator.tokens.chains.attributes import DELIMITERS, Attribute, parse_attribute
 from license_operator.tokens.chains.issuing import Wish
 from license_operator.tokens.chains.narrowing import EXPIRY, Attributes
+from license_operator.tokens.entitlement import LIMITS
 from license_operator.tokens.quoting import quote
 
 _FALLING_NUMBER = frozenset("npd")
@@ -76,6 +78,10 @@ def _settings(given: Iterable[str]) -> Iterator[tuple[str, Attribute]]:
     for text in given:
         with bad_usage("--set"):
             [(name, value)] = payloads.pairs([text]).items()
+        if name not in LIMITS and (near := difflib.get_close_matches(name.lower(), LIMITS, 1, 0.8)):
+            note(
+                f"warning: {quote(name)} is a plain attribute, and no pool enforces it; did you mean {near[0]}?"
+            )
         # A value such as `Hello!` ends in a delimiter by chance. With properties there are two or more.
         has_properties = bool(value) and value[-1] in DELIMITERS and value.count(value[-1]) > 1
         with bad_usage(f"--set {quote(name)}"):

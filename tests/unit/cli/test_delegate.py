@@ -79,6 +79,7 @@ def test_a_link_that_widens_its_parent_is_shown_with_the_rule(licensectl, child)
         ("--credits 1 --limit seats=unlimited", 2, "cannot be unlimited"),
         ("--credits 1 --key k", 2, "give either"),
         ("--credits 1 --owner-key k", 2, "64 hex digits"),
+        ("--credits 100 --database site.db", 2, "authority register"),
         ("--credits 100 --database db --out root", 1, "never overwritten"),
         ("--credits 100 --database db --out missing/site", 2, "cannot write"),
     ],
@@ -123,3 +124,17 @@ def test_another_vendors_chain_is_not_registered(licensectl):
         in licensectl("authority register root --products p2.yaml --database db2", exits=1).stderr
     )
     assert not Path("db2").exists()
+
+
+def test_register_warns_once_of_a_picked_id_below_the_root(licensectl, child):
+    child("lic-1", "--credits 1")
+    licensectl(f"{CHILD} --credits 1 --out random --owner-key-out random.key")
+    register = "authority register --products p.yaml --database new.db"
+    warned = licensectl(f"{register} lic-1").stderr
+    assert '"lic-1" is not a UUID' in warned and '"root"' not in warned
+    assert licensectl(f"{register} lic-1").stderr == licensectl(f"{register} random").stderr == ""
+
+
+def test_a_near_miss_of_a_limit_is_pointed_out(child):
+    assert "did you mean seats?" in child("one", "--credits 1 --set seat=5").stderr
+    assert "did you mean" not in child("two", "--credits 1 --set seats=5 --set mode=a").stderr

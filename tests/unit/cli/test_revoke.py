@@ -49,3 +49,17 @@ def test_a_list_that_would_do_nothing_is_not_signed(licensectl, vendor):
     assert "not in the future" in licensectl(f"{REVOKE} a --expires 2001-01-01", exits=2).stderr
     vendor(keys=[vendor()["keys"][0] | {"revoked": True}])
     assert "is revoked" in licensectl(f"{REVOKE} a", exits=1).stderr
+
+
+def test_a_file_is_no_id_and_a_comma_separates_nothing(licensectl):
+    Path("license.jwt").touch()
+    assert "is a file" in licensectl(f"{REVOKE} license.jwt", exits=2).stderr
+    joined = licensectl(f"{REVOKE} a,b")
+    assert "taken as one id" in joined.stderr and listed(joined)["revoked"] == ["a,b"]
+
+
+def test_a_full_list_is_an_error_that_leaves_no_file(licensectl, monkeypatch):
+    licensectl("delegate --key k --to Acme --expires 1d --owner-key-out o --database db")
+    monkeypatch.setattr("license_operator.authority.registry.LIST_ROOM", 2)
+    assert "LIST_FULL: The revocation" in licensectl(f"{REVOKE} a --database db --out list", exits=1).stderr
+    assert not Path("list").exists()
