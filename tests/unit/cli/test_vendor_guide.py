@@ -6,6 +6,9 @@ import sys
 from pathlib import Path
 
 import jwt
+import yaml
+
+from license_operator.tokens.chains.checking import read_chain
 
 GUIDE = Path(__file__).parents[3] / "docs" / "vendor-guide.md"
 NOT_RUN = ("# Needs a cluster.", "# Runs until stopped.")
@@ -21,7 +24,15 @@ def test_the_guide_goes_from_a_new_key_to_a_renewal(licensectl):
     )
 
     assert done.returncode == 0, done.stderr
-    assert 'Revoked: The vendor has revoked "reseller-1"' in done.stdout and "exit code 1" in done.stdout
+    reseller = read_chain(Path("reseller.lic").read_text()).leaf.link.id
+    assert f'Revoked: The vendor has revoked "{reseller}"' in done.stdout and "exit code 1" in done.stdout
+    assert "not a UUID" not in done.stderr
+    assert Path("passphrase.txt").stat().st_mode & 0o777 == 0o600
+    assert {"revocationUrl", "checkInUrl"} <= yaml.safe_load(Path("products.yaml").read_text())["products"][
+        0
+    ].keys()
+    site = json.loads(licensectl("verify site-2.lic --products products.yaml -o json").stdout)
+    assert site["features"] == ["sso"]
     assert "ENCRYPTED" in Path("v2.key").read_text()
     report = json.loads(licensectl("verify renewed.jwt --products products.yaml -o json").stdout)
     assert (report["keyId"], report["installationId"], report["limits"]) == ("v2", "site-7", {"seats": 80})
