@@ -77,7 +77,7 @@ def make_child(
         if product:
             verify_chain(draft.chain.text, product)
 
-    if destination.database and not os.path.exists(destination.database):
+    if destination.database and not os.path.exists(destination.database):  # noqa: PTH110 (it never raises)
         # A new one knows of no sibling, and would let the parent's credits be spent again.
         fail(
             f"there is no database {destination.database}; correct the path, "

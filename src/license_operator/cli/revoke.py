@@ -103,7 +103,7 @@ def _ids(given: list[str]) -> set[str]:
         # A license in place of its id would revoke nothing, and be published.
         if not text.strip() or not text.isprintable() or text.lstrip().startswith(("eyJ", "{")):
             fail("each ID must be a license's id, as `licensectl inspect` shows it", BAD_USAGE)
-        if os.path.isfile(text):
+        if os.path.isfile(text):  # noqa: PTH113 (Path.is_file raises on a long id)
             fail(
                 f"{quote(text)} is a file; give the license's id, as `licensectl inspect` shows it. "
                 "If that is its id too, run this in another folder",

@@ -79,9 +79,7 @@ def _settings(given: Iterable[str]) -> Iterator[tuple[str, Attribute]]:
         with bad_usage("--set"):
             [(name, value)] = payloads.pairs([text]).items()
         if name not in LIMITS and (near := difflib.get_close_matches(name.lower(), LIMITS, 1, 0.8)):
-            note(
-                f"warning: {quote(name)} is a plain attribute, and no pool enforces it; did you mean {near[0]}?"
-            )
+            note(f"warning: {quote(name)} is no limit that a pool enforces; did you mean {near[0]}?")
         # A value such as `Hello!` ends in a delimiter by chance. With properties there are two or more.
         has_properties = bool(value) and value[-1] in DELIMITERS and value.count(value[-1]) > 1
         with bad_usage(f"--set {quote(name)}"):
