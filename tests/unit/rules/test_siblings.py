@@ -13,8 +13,8 @@ def leaf(jti, seats, issued, supersedes=None, **attributes):
 
 def site_with(**tokens):
     site = Site()
-    for name, token in tokens.items():
-        site.put_pool(name).put(token, name, name)
+    for name, text in tokens.items():
+        site.put_pool(name).put(text, name, name)
     return site
 
 

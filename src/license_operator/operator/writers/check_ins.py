@@ -78,7 +78,8 @@ class CheckInWriter:
         if attempt and (fault := attempt.fault):
             ahead = ""
             if silence and not silence.state and math.isfinite(silence.read_only_at):
-                ahead = f" A good reply is due by {format_time(silence.read_only_at)}, or the pool turns ReadOnly."
+                due = format_time(silence.read_only_at)
+                ahead = f" With no good reply, the pool is ReadOnly from {due}."
             return replace(fault, message=fault.message + ahead)
         if silence and silence.record.last_reply is not None and not silence.state:
             return Finding("CheckedIn", True, "CheckedIn", "The vendor has answered the last check-in.")
