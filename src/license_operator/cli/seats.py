@@ -147,12 +147,7 @@ def _totals(report: "Report") -> dict[str, Any]:
     return {
         "pool": report.pool,
         "state": report.state,
-        "limit": seats.terms.limit,
-        "active": seats.roster.active,
-        "invited": seats.roster.invited(seats.now),
-        "admitted": seats.admitted,
-        "blocked": seats.roster.active - seats.admitted,
-        "remaining": seats.remaining,
+        **seats.counts(),
         "pinned": seats.roster.pins,
         "pinLimit": seats.terms.pin_limit,
         "warnings": report.warnings,

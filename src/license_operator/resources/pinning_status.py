@@ -22,15 +22,7 @@ def pinning_status(
         observed_generation=generation, conditions=conditions(findings, before, generation, now)
     )
     if seats:
-        counts = {
-            "limit": seats.terms.limit,
-            "active": seats.roster.active,
-            "invited": seats.roster.invited(seats.now),
-            "admitted": seats.admitted,
-            "blocked": seats.roster.active - seats.admitted,
-            "remaining": seats.remaining,
-            "blocked_sample": seats.blocked(BLOCKED_SAMPLE) or None,
-        }
+        counts = {**seats.counts(), "blocked_sample": seats.blocked(BLOCKED_SAMPLE) or None}
         status = status.model_copy(update=counts)
     events, ready = list(news(findings, before)), findings[0]
     was = next(((one.reason, one.message) for one in before.conditions or () if one.type == "Ready"), None)

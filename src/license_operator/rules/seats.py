@@ -115,6 +115,17 @@ class Seats:
             return Why.NO_SEAT
         return Why.SENIORITY if own[0] else Why.ADMIN
 
+    def counts(self) -> dict[str, int | None]:
+        """As a SeatPinning's status and `licensectl seats` show them."""
+        return {
+            "limit": self.terms.limit,
+            "active": self.roster.active,
+            "invited": self.roster.invited(self.now),
+            "admitted": self.admitted,
+            "blocked": self.roster.active - self.admitted,
+            "remaining": self.remaining,
+        }
+
     def blocked(self, most: int) -> list[str]:
         """The ids of the active users who are last in line for a seat, in alphabetical order."""
         if self.terms.trim_to is None or self.admitted == self.roster.active:
